@@ -1,0 +1,1 @@
+"""Reflections, the Grover operator, the noise channel, ansätze and readouts."""

@@ -1,0 +1,103 @@
+"""The circuit of every setting, as blocks that a device can compile or simulate once each."""
+
+import functools
+from collections.abc import Mapping
+
+import attrs
+import cirq
+import sympy
+
+from cirq_noisy_ae.circuits.grover import flag_reflection, grover_operator
+from cirq_noisy_ae.circuits.noise import Depolarizing
+from cirq_noisy_ae.inference.counts import CALIBRATIONS, Setting
+
+KEY = "result"
+FLAG_RZ, FLAG_RY = "flag_rz", "flag_ry"
+
+
+@attrs.frozen(eq=False)
+class Job:
+    """A setting to run.
+
+    Attributes:
+        setting: The depth and the readout.
+        shots: How many shots to ask for.
+        change: The basis change B′ of a variational or training readout. It may hold symbols, and
+            jobs that differ only in `values` share one object, so they can go out as one sweep.
+        values: The values of the symbols in `change`.
+        purpose: What the shots are for.
+    """
+
+    setting: Setting
+    shots: int
+    change: cirq.FrozenCircuit = cirq.FrozenCircuit()
+    values: Mapping[str, float] = attrs.field(factory=dict)
+    purpose: str = "estimate"
+
+    def resolver(self) -> dict[str, float]:
+        """Returns the value of every symbol in the job's circuit."""
+        if self.setting.readout != "variational":
+            return dict(self.values)
+        return {**self.values, FLAG_RZ: -self.setting.phase, FLAG_RY: -2 * self.setting.angle}
+
+
+class Experiments:
+    """The blocks that all circuits of one problem are made of.
+
+    Attributes:
+        prepare: A.
+        flag: The qubit whose 1 marks a good state.
+        register: The other qubits, sorted.
+        qubits: The register and then the flag: the order of every bitstring.
+    """
+
+    def __init__(self, a: cirq.AbstractCircuit, flag: cirq.Qid) -> None:
+        self.prepare = a.freeze()
+        self.flag = flag
+        self.register = tuple(sorted(a.all_qubits() - {flag}))
+        self.qubits = (*self.register, flag)
+
+    @functools.cached_property
+    def iteration(self) -> cirq.FrozenCircuit:
+        """The Grover operator."""
+        return grover_operator(self.prepare, self.flag).freeze()
+
+    @functools.cached_property
+    def echo(self) -> cirq.FrozenCircuit:
+        """S_f and then A†: the half iteration that ends an echo readout."""
+        return cirq.FrozenCircuit.from_moments(
+            *flag_reflection(self.flag), *cirq.inverse(self.prepare)
+        )
+
+    @functools.cached_property
+    def turn(self) -> cirq.FrozenCircuit:
+        """The flag's Rz and Ry that end a variational readout, with symbols for their angles."""
+        return cirq.FrozenCircuit(
+            cirq.rz(sympy.Symbol(FLAG_RZ)).on(self.flag),
+            cirq.ry(sympy.Symbol(FLAG_RY)).on(self.flag),
+        )
+
+    def blocks(self, job: Job) -> list[cirq.FrozenCircuit]:
+        """Returns the job's blocks in order, without noise or measurement."""
+        depth, readout = job.setting.depth, job.setting.readout
+        if readout in CALIBRATIONS:
+            return [cirq.FrozenCircuit(cirq.X(self.flag))] if readout == "prepare1" else []
+        if readout == "echo":
+            return [self.prepare, *[self.iteration] * (depth - 1), self.echo]
+        tail = {"flag": [], "training": [job.change], "variational": [job.change, self.turn]}
+        return [self.prepare, *[self.iteration] * depth, *tail[readout]]
+
+    def measured(self, setting: Setting) -> tuple[cirq.Qid, ...]:
+        """Returns the qubits that `setting` measures, with the flag last."""
+        return (self.flag,) if setting.readout in ("flag", *CALIBRATIONS) else self.qubits
+
+    def circuit(self, job: Job, noise: Depolarizing | None = None) -> cirq.Circuit:
+        """Returns the job's whole circuit, with its symbols unresolved."""
+        channel = [cirq.Moment(noise.on(*self.qubits))] if noise and noise.survival < 1 else []
+        moments: list[cirq.Moment] = []
+        for index, block in enumerate(self.blocks(job)):
+            moments += block.moments
+            if 1 <= index <= job.setting.depth:
+                moments += channel
+        measurement = cirq.measure(*self.measured(job.setting), key=KEY)
+        return cirq.Circuit.from_moments(*moments, cirq.Moment(measurement))

@@ -1,0 +1,25 @@
+"""The two reflections and the Grover operator."""
+
+from collections.abc import Sequence
+
+import cirq
+
+
+def flag_reflection(flag: cirq.Qid) -> cirq.Circuit:
+    """Returns S_f, which flips the sign of the good states."""
+    return cirq.Circuit(cirq.Z(flag))
+
+
+def zero_reflection(qubits: Sequence[cirq.Qid]) -> cirq.Circuit:
+    """Returns S_0 = 2|0⟩⟨0| − I on `qubits`, up to a global sign."""
+    *controls, target = qubits
+    flips = cirq.Moment(cirq.X.on_each(qubits))
+    return cirq.Circuit(flips, cirq.Z(target).controlled_by(*controls), flips)
+
+
+def grover_operator(a: cirq.AbstractCircuit, flag: cirq.Qid) -> cirq.Circuit:
+    """Returns G = A S_0 A† S_f up to a global sign. It turns the state by 2θ."""
+    qubits = sorted(a.all_qubits() | {flag})
+    return cirq.Circuit.from_moments(
+        *flag_reflection(flag), *cirq.inverse(a), *zero_reflection(qubits), *a
+    )

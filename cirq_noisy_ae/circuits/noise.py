@@ -1,0 +1,75 @@
+"""The paper's noise: one depolarizing channel on the whole register after each iteration."""
+
+import functools
+import itertools
+from collections.abc import Sequence
+from typing import Any
+
+import attrs
+import cirq
+import numpy as np
+
+from cirq_noisy_ae import checks
+
+# `cirq.depolarize` lists all 4**k Pauli strings when it is built, and applies them one by one.
+_MOST_STOCK_QUBITS = 4
+
+
+@attrs.frozen
+class Depolarizing:
+    """After each Grover iteration, ρ becomes survival·ρ + (1 − survival)·I/d.
+
+    Attributes:
+        survival: The chance that one iteration adds no noise: the paper's p.
+    """
+
+    survival: float = attrs.field(converter=lambda value: checks.real("survival", value, 0, 1))
+
+    def on(self, *qubits: cirq.Qid) -> cirq.Operation:
+        """Returns the channel as a Cirq operation on `qubits`."""
+        return _channel(self.survival, len(qubits)).on(*qubits)
+
+
+@functools.lru_cache(maxsize=32)
+def _channel(survival: float, qubits: int) -> cirq.Gate:
+    if qubits > _MOST_STOCK_QUBITS:
+        return RegisterDepolarizing(survival, qubits)
+    return cirq.depolarize((1 - survival) * (1 - 4.0**-qubits), n_qubits=qubits)
+
+
+@attrs.frozen(slots=False)
+class RegisterDepolarizing(cirq.Gate):
+    """The same channel as `cirq.depolarize`, for registers too large to list its Pauli strings."""
+
+    survival: float
+    size: int
+
+    def _num_qubits_(self) -> int:
+        return self.size
+
+    def _has_mixture_(self) -> bool:
+        return True
+
+    def _has_unitary_(self) -> bool:
+        return False
+
+    def _mixture_(self) -> Sequence[tuple[float, np.ndarray]]:
+        paulis = [cirq.unitary(gate) for gate in (cirq.I, cirq.X, cirq.Y, cirq.Z)]
+        share = (1 - self.survival) * 4.0**-self.size
+        return [
+            (share + self.survival * (index == 0), cirq.kron(*string))
+            for index, string in enumerate(itertools.product(paulis, repeat=self.size))
+        ]
+
+    def _apply_channel_(self, args: cirq.ApplyChannelArgs) -> np.ndarray:
+        dimension = 2**self.size
+        view = np.moveaxis(
+            args.target_tensor, (*args.left_axes, *args.right_axes), range(2 * self.size)
+        )
+        blocks = view.reshape(dimension, dimension, -1)
+        mixed = np.multiply.outer(np.eye(dimension) / dimension, np.trace(blocks))
+        view[...] = (self.survival * blocks + (1 - self.survival) * mixed).reshape(view.shape)
+        return args.target_tensor
+
+    def _circuit_diagram_info_(self, args: Any) -> tuple[str, ...]:
+        return (f"D(survival={self.survival:g})", *(f"#{i + 2}" for i in range(self.size - 1)))

@@ -1,0 +1,1 @@
+"""The `noisy-ae` command: options in, text out."""

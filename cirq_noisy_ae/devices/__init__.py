@@ -1,0 +1,1 @@
+"""Running settings on a sampler or on our own simulators."""

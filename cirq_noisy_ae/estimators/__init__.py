@@ -1,0 +1,1 @@
+"""Methods that choose the next settings from the counts so far."""

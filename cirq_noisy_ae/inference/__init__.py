@@ -1,0 +1,1 @@
+"""Counts, outcome models, the likelihood, bounds and design. Nothing here imports Cirq."""

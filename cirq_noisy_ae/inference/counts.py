@@ -1,0 +1,176 @@
+"""Settings, and the outcomes that a device returned for them."""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from typing import Any, Self
+
+import attrs
+
+from cirq_noisy_ae import checks
+from cirq_noisy_ae.errors import InputError
+
+OUTCOMES = {
+    "flag": ("bad", "good"),
+    "variational": ("lambda0", "lambda1", "rest"),
+    "echo": ("zeros", "rest"),
+    "training": ("bad", "good"),
+    "prepare0": ("bad", "good"),
+    "prepare1": ("bad", "good"),
+}
+CALIBRATIONS = ("prepare0", "prepare1")
+MAX_QUBITS = 1000
+
+
+@attrs.frozen(cache_hash=True)
+class Setting:
+    """One experiment: a depth, and a readout with its parameters.
+
+    Attributes:
+        depth: The number of Grover iterations, m.
+        readout: `flag` measures the flag. `variational` applies B′, Rz(−phase) and Ry(−2·angle)
+            and measures every qubit. `echo` ends the last iteration after A† and measures every
+            qubit. `training` turns the register but not the flag and measures every qubit, so to
+            a fit it is a flag readout. `prepare0` and `prepare1` calibrate the flag's measurement
+            and use no A.
+        angle: β of a variational readout. The paper's choice is (2m + 1)·θ̂ + π/4.
+        phase: The relative phase φ̂ that a variational readout cancels.
+        parameters: The register's rotation angles in a training readout.
+    """
+
+    depth: int
+    readout: str = "flag"
+    angle: float = 0.0
+    phase: float = 0.0
+    parameters: tuple[float, ...] = attrs.field(default=(), converter=tuple)
+
+    def __attrs_post_init__(self) -> None:
+        checks.choice("readout", self.readout, OUTCOMES)
+        lowest = 1 if self.readout == "echo" else 0
+        highest = 0 if self.readout in CALIBRATIONS else checks.MAX_DEPTH
+        object.__setattr__(self, "depth", checks.whole("depth", self.depth, lowest, highest))
+        object.__setattr__(self, "angle", checks.real("angle", self.angle))
+        object.__setattr__(self, "phase", checks.real("phase", self.phase))
+
+    @property
+    def queries(self) -> int:
+        """The uses of A or A† in one shot."""
+        if self.readout in CALIBRATIONS:
+            return 0
+        return 2 * self.depth + (self.readout != "echo")
+
+
+def _outcomes(values: Iterable[Any]) -> tuple[int, ...]:
+    return tuple(
+        value
+        if type(value) is int and 0 <= value <= checks.MAX_SHOTS
+        else checks.whole("A count", value, 0, checks.MAX_SHOTS)
+        for value in values
+    )
+
+
+@attrs.frozen
+class Tally:
+    """The shots of one setting that came back in one round, under one twirl.
+
+    Attributes:
+        setting: What was run.
+        outcomes: How often each outcome came, in the order of `OUTCOMES[setting.readout]`.
+        round: The batch that the shots went out in, from 0.
+        twirl: Which of the setting's random twirls this is; None if it was not twirled.
+        purpose: What the shots were for, such as `training`, `phase` or `estimate`.
+        bitstrings: For a training readout, pairs of a bitstring and its count. A bitstring is a
+            big-endian integer, with the flag as its lowest bit.
+    """
+
+    setting: Setting
+    outcomes: tuple[int, ...] = attrs.field(converter=_outcomes)
+    round: int = 0
+    twirl: int | None = None
+    purpose: str = "estimate"
+    bitstrings: tuple[tuple[int, int], ...] = attrs.field(default=(), repr=False)
+
+    def __attrs_post_init__(self) -> None:
+        names = OUTCOMES[self.setting.readout]
+        if len(self.outcomes) != len(names):
+            raise InputError(
+                f"A {self.setting.readout} readout has one count for each of {', '.join(names)}, "
+                f"not {self.outcomes!r}."
+            )
+
+    @property
+    def shots(self) -> int:
+        """The shots that came back."""
+        return sum(self.outcomes)
+
+    @property
+    def queries(self) -> int:
+        """The uses of A or A† in those shots."""
+        return self.shots * self.setting.queries
+
+
+@attrs.frozen
+class Counts:
+    """Every setting that was run, with its outcomes: enough to fit again.
+
+    Attributes:
+        tallies: The outcomes by setting, round and twirl. All variational readouts share one basis.
+        qubits: The size of the register, flag included. Only a table of flag readouts may lack it.
+        good_fraction: The share of basis states that are good: what pure noise reads.
+        offset: The problem's value at probability 0.
+        scale: The value is offset + scale · probability.
+        gate_noise: Whether the counts come from native gates, each with its own noise.
+        coherent_error: The coherent error, in radians an iteration, that twirling may have left.
+        fit_from_round: Earlier rounds are paid for but not fitted.
+    """
+
+    tallies: tuple[Tally, ...] = attrs.field(default=(), converter=tuple)
+    qubits: int | None = None
+    good_fraction: float = 0.5
+    offset: float = 0.0
+    scale: float = 1.0
+    gate_noise: bool = False
+    coherent_error: float = 0.0
+    fit_from_round: int = 0
+
+    def __attrs_post_init__(self) -> None:
+        checks.between("good_fraction", self.good_fraction, 0, 1)
+        checks.real("offset", self.offset)
+        checks.real("scale", self.scale)
+        checks.real("coherent_error", self.coherent_error, 0)
+        if self.qubits is not None:
+            checks.whole("qubits", self.qubits, 1, MAX_QUBITS)
+        elif any(tally.setting.readout in ("variational", "echo") for tally in self.tallies):
+            raise InputError("Counts of variational or echo readouts need the number of qubits.")
+
+    def __iter__(self) -> Iterator[Tally]:
+        return iter(self.tallies)
+
+    def __len__(self) -> int:
+        return len(self.tallies)
+
+    def extended(self, tallies: Iterable[Tally]) -> Self:
+        """Returns these counts with more tallies."""
+        return attrs.evolve(self, tallies=(*self.tallies, *tallies))
+
+    @property
+    def shots(self) -> int:
+        """All shots that came back."""
+        return sum(tally.shots for tally in self.tallies)
+
+    @property
+    def queries(self) -> int:
+        """All uses of A or A†."""
+        return sum(tally.queries for tally in self.tallies)
+
+    @property
+    def rounds(self) -> int:
+        """The number of batches."""
+        return len({tally.round for tally in self.tallies})
+
+    def spending(self) -> dict[str, int]:
+        """Returns the queries by purpose; those of the estimate itself are split by readout."""
+        spent: Counter[str] = Counter()
+        for tally in self.tallies:
+            item = tally.setting.readout if tally.purpose == "estimate" else tally.purpose
+            spent[item] += tally.queries
+        return dict(spent)

@@ -1,0 +1,1 @@
+"""The operator A: from a circuit, a file or a ready-made problem."""

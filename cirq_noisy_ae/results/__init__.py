@@ -1,0 +1,1 @@
+"""Fitted results and the files that hold them. Nothing here imports Cirq."""

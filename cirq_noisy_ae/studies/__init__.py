@@ -1,0 +1,1 @@
+"""Study files, sweeps, their plots and the paper's figures."""
