@@ -1,0 +1,56 @@
+"""What Google's Quantum Engine refuses, and which of a sampler's errors are worth another try."""
+
+import sys
+from collections.abc import Iterable
+
+import cirq
+
+from cirq_noisy_ae.errors import InputError
+
+# HTTP statuses: a timeout, too many requests, and the server's own faults.
+_TRANSIENT_STATUSES = (408, 429, 500, 502, 503, 504)
+# The engine reports a failed job as a RuntimeError that holds one of its failure codes.
+_TRANSIENT_FAILURES = ("SYSTEM_ERROR", "SCHEDULING_EXPIRED", "SYSTEM_UNAVAILABLE")
+
+
+def is_transient(error: BaseException) -> bool:
+    """Returns whether the same call may well succeed later."""
+    if isinstance(error, ConnectionError | TimeoutError):
+        return True
+    if isinstance(error, RuntimeError) and any(code in str(error) for code in _TRANSIENT_FAILURES):
+        return True
+    # Google's API errors and EngineException have a `code`, and IonQ's a `status_code`.
+    if any(getattr(error, name, None) in _TRANSIENT_STATUSES for name in ("code", "status_code")):
+        return True
+    return error.__cause__ is not None and is_transient(error.__cause__)
+
+
+def check(sampler: cirq.Sampler, circuits: Iterable[cirq.AbstractCircuit]) -> None:
+    """Raises `InputError` if `sampler` is a Google processor's, and it would refuse a circuit."""
+    # No such sampler exists unless cirq_google is loaded, and loading it takes a second.
+    if "cirq_google" not in sys.modules:
+        return
+    import cirq_google
+    from cirq_google.engine import engine_validator as limits
+
+    if not isinstance(sampler, cirq_google.ProcessorSampler):
+        return
+    shallower = "Use smaller depths, or give Adaptive a max_depth."
+    for circuit in circuits:
+        if len(circuit) > limits.MAX_MOMENTS:
+            raise InputError(
+                f"A circuit has {len(circuit):,} moments, and Google's engine takes at most "
+                f"{limits.MAX_MOMENTS:,}. {shallower}"
+            )
+        try:
+            size = cirq_google.CIRCUIT_SERIALIZER.serialize(circuit).ByteSize()
+        except (ValueError, TypeError) as error:
+            raise InputError(
+                f"Google's engine cannot take a circuit: {error} "
+                "To compile for it, write Device(sampler, target=processor.get_device())."
+            ) from error
+        if size > limits.MAX_MESSAGE_SIZE:
+            raise InputError(
+                f"A circuit takes {size:,} bytes, and Google's engine takes at most "
+                f"{limits.MAX_MESSAGE_SIZE:,}. {shallower}"
+            )
