@@ -2,10 +2,16 @@
 
 import math
 from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
 
 import attrs
 
 from cirq_noisy_ae.inference.counts import Counts
+from cirq_noisy_ae.results import records
+from cirq_noisy_ae.results.atomic import FilePath, write_atomically
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 @attrs.frozen(kw_only=True)
@@ -94,3 +100,59 @@ class Result:
     def sampling_error(self) -> float:
         """The error in θ of noiseless plain sampling with the same queries, 1/(2√Q)."""
         return 0.5 / math.sqrt(max(self.queries, 1))
+
+    # The modules below build on this one, and Matplotlib is slow to import, so they load on use.
+
+    def to_dict(self) -> dict[str, Any]:
+        """Returns the document that `save` writes, as plain lists, dicts, numbers and text."""
+        from cirq_noisy_ae.results import stored
+
+        return stored.to_document(self)
+
+    def to_json(self) -> str:
+        """Returns the text that `save` writes: strict JSON, with a format version."""
+        from cirq_noisy_ae.results import stored
+
+        return stored.to_json(self.to_dict()) + "\n"
+
+    def save(self, path: FilePath) -> None:
+        """Writes the result, with its counts, seeds and versions, to a JSON file, atomically."""
+        write_atomically(path, self.to_json())
+
+    @staticmethod
+    def from_dict(document: Mapping[str, Any]) -> "Result":
+        """Returns the result that `to_dict` gave `document` for."""
+        from cirq_noisy_ae.results import stored
+
+        return stored.from_document(document)
+
+    @staticmethod
+    def load(path: FilePath) -> "Result":
+        """Returns the result that `save` wrote to `path`."""
+        from cirq_noisy_ae.text import read_text
+
+        source = read_text(path, limit=records.MAX_BYTES, what="stored result")
+        with records.reading(path):
+            return Result.from_dict(records.parse_json(source))
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draws each readout's counts by depth against the fitted curve, and returns the axes."""
+        from cirq_noisy_ae.results import fit_plot
+
+        return fit_plot.draw(self, ax)
+
+    def plot_rounds(self, ax: "Axes | None" = None) -> "Axes":
+        """Draws the depths and readouts that each round spent queries on, and returns the axes."""
+        from cirq_noisy_ae.results import rounds_plot
+
+        return rounds_plot.draw(self.counts, ax)
+
+    def __str__(self) -> str:
+        from cirq_noisy_ae.results import report
+
+        return report.as_text(self)
+
+    def _repr_html_(self) -> str:
+        from cirq_noisy_ae.results import report
+
+        return report.as_html(self)

@@ -1,0 +1,196 @@
+"""Counts as JSON records, and the checks that the stored formats share."""
+
+import contextlib
+import json
+import math
+import reprlib
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any, TypeVar
+
+from cirq_noisy_ae import checks
+from cirq_noisy_ae.errors import InputError
+from cirq_noisy_ae.inference.counts import Counts, Setting, Tally
+
+T = TypeVar("T")
+Check = Callable[[str, Any], T]
+
+MAX_BYTES = 256 * 2**20
+_REQUIRED = object()
+
+
+class Record:
+    """A JSON object whose fields are checked as they are taken."""
+
+    def __init__(self, name: str, fields: Any) -> None:
+        if not isinstance(fields, Mapping):
+            raise InputError(f"{name} must be a JSON object, not {reprlib.repr(fields)}.")
+        self._name = name
+        self._fields = fields
+
+    def take(self, key: str, check: Check[T], default: Any = _REQUIRED) -> T:
+        """Returns the field `key` as `check` reads it, or `default` if it is not there."""
+        if key in self._fields:
+            return check(key, self._fields[key])
+        if default is _REQUIRED:
+            raise InputError(f"{self._name} lacks the key {key!r}.")
+        return default
+
+    def expect(self, format_name: str, newest: int) -> None:
+        """Refuses another format, and a version that is newer than this package."""
+        if (found := self.take("format", text)) != format_name:
+            raise InputError(f"Its format is {reprlib.repr(found)}, not {format_name!r}.")
+        if (version := checks.whole("version", self.take("version", checks.whole), 1)) > newest:
+            raise InputError(
+                f"It has format version {version}, and this package reads up to {newest}. "
+                "Upgrade cirq-noisy-ae."
+            )
+
+
+def text(name: str, value: Any) -> str:
+    """Checks for a string."""
+    if not isinstance(value, str):
+        raise InputError(f"{name} must be text, not {reprlib.repr(value)}.")
+    return value
+
+
+def boolean(name: str, value: Any) -> bool:
+    """Checks for true or false."""
+    if not isinstance(value, bool):
+        raise InputError(f"{name} must be true or false, not {reprlib.repr(value)}.")
+    return value
+
+
+def number(name: str, value: Any) -> float:
+    """Checks for what `dump_number` writes."""
+    return float(value) if value in ("inf", "-inf", "nan") else checks.real(name, value)
+
+
+def dump_number(value: float | None) -> float | str | None:
+    """Returns a plain float, or text for those that strict JSON lacks."""
+    if value is None:
+        return None
+    return float(value) if math.isfinite(value) else str(float(value))
+
+
+def optional(check: Check[T]) -> Check[T | None]:
+    """Returns `check`, with null allowed."""
+    return lambda name, value: None if value is None else check(name, value)
+
+
+def list_of(check: Check[T], length: int | None = None) -> Check[tuple[T, ...]]:
+    """Returns a check for a list whose items pass `check`."""
+
+    def check_list(name: str, value: Any) -> tuple[T, ...]:
+        if not isinstance(value, list | tuple) or length not in (None, len(value)):
+            size = f" of {length}" if length else ""
+            raise InputError(f"{name} must be a list{size}, not {reprlib.repr(value)}.")
+        return tuple(check(f"{name}[{index}]", item) for index, item in enumerate(value))
+
+    return check_list
+
+
+def mapping_of(check: Check[T]) -> Check[dict[str, T]]:
+    """Returns a check for an object whose values pass `check`."""
+
+    def check_mapping(name: str, value: Any) -> dict[str, T]:
+        record = Record(name, value)
+        return {key: record.take(key, check) for key in value}
+
+    return check_mapping
+
+
+@contextlib.contextmanager
+def reading(place: object) -> Iterator[None]:
+    """Adds `place`, such as a file or a line, to the errors raised inside the block."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
+
+
+def parse_json(source: str | bytes) -> Any:
+    """Returns the JSON value in `source`."""
+    try:
+        return json.loads(source)
+    except json.JSONDecodeError as error:
+        cause = f"{error.msg}, line {error.lineno}, column {error.colno}"
+    except RecursionError:
+        cause = "it nests too deeply"
+    except ValueError:
+        cause = "it holds an overlong number or bytes that are not text"
+    raise InputError(f"This is not valid JSON ({cause}). Was it cut short or edited?")
+
+
+def dump_tally(tally: Tally) -> dict[str, Any]:
+    """Returns the record of `tally`, without the fields that its readout does not use."""
+    setting = tally.setting
+    extras = {
+        "angle": setting.angle,
+        "phase": setting.phase,
+        "parameters": [float(angle) for angle in setting.parameters],
+        "bitstrings": [[int(bits), int(count)] for bits, count in tally.bitstrings],
+    }
+    return {
+        "round": int(tally.round),
+        "purpose": tally.purpose,
+        "depth": setting.depth,
+        "readout": setting.readout,
+        **({} if tally.twirl is None else {"twirl": int(tally.twirl)}),
+        "outcomes": list(tally.outcomes),
+        **{key: value for key, value in extras.items() if value},
+    }
+
+
+def load_tally(name: str, fields: Any) -> Tally:
+    """Reads what `dump_tally` writes."""
+    record = Record(name, fields)
+    with reading(name):
+        setting = Setting(
+            record.take("depth", checks.whole),
+            record.take("readout", text),
+            record.take("angle", checks.real, 0.0),
+            record.take("phase", checks.real, 0.0),
+            record.take("parameters", list_of(checks.real), ()),
+        )
+        pairs = record.take("bitstrings", list_of(list_of(checks.whole, 2)), ())
+        return Tally(
+            setting,
+            record.take("outcomes", list_of(checks.whole)),
+            record.take("round", _index),
+            record.take("twirl", optional(_index), None),
+            record.take("purpose", text),
+            tuple((bits, count) for bits, count in pairs),
+        )
+
+
+def dump_counts(counts: Counts) -> dict[str, Any]:
+    """Returns the record of `counts`."""
+    return {
+        "qubits": None if counts.qubits is None else int(counts.qubits),
+        "good_fraction": float(counts.good_fraction),
+        "offset": float(counts.offset),
+        "scale": float(counts.scale),
+        "gate_noise": bool(counts.gate_noise),
+        "coherent_error": float(counts.coherent_error),
+        "fit_from_round": int(counts.fit_from_round),
+        "tallies": [dump_tally(tally) for tally in counts],
+    }
+
+
+def load_counts_record(name: str, fields: Any) -> Counts:
+    """Reads what `dump_counts` writes."""
+    record = Record(name, fields)
+    return Counts(
+        tallies=record.take("tallies", list_of(load_tally)),
+        qubits=record.take("qubits", optional(checks.whole)),
+        good_fraction=record.take("good_fraction", checks.real),
+        offset=record.take("offset", checks.real),
+        scale=record.take("scale", checks.real),
+        gate_noise=record.take("gate_noise", boolean),
+        coherent_error=record.take("coherent_error", checks.real),
+        fit_from_round=record.take("fit_from_round", _index),
+    )
+
+
+def _index(name: str, value: Any) -> int:
+    return checks.whole(name, value, 0, 2**31)

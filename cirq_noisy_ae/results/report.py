@@ -1,0 +1,106 @@
+"""A result in words, for a terminal or a notebook."""
+
+import html
+import math
+
+from cirq_noisy_ae.results.result import Result
+
+
+def as_text(result: Result, *, warnings: bool = True) -> str:
+    """Returns the report as aligned lines."""
+    rows = _rows(result, warnings)
+    width = max(len(label) for label, _ in rows)
+    return "\n".join(f"{label:<{width}}  {words}" for label, words in rows)
+
+
+def as_html(result: Result) -> str:
+    """Returns the report as a table."""
+    left = 'style="text-align: left"'
+    rows = "".join(
+        f"<tr><th {left}>{label}</th><td {left}>{html.escape(words)}</td></tr>"
+        for label, words in _rows(result, warnings=True)
+    )
+    return f"<table>{rows}</table>"
+
+
+def with_interval(value: float, interval: tuple[float, float], confidence: float) -> str:
+    """Returns a value and its interval, to three digits of the interval's width."""
+    low, high = interval
+    size, width = max(abs(low), abs(high), abs(value)), high - low
+    style = ".10g"
+    if 0 < width < math.inf:
+        last = math.floor(math.log10(width)) - 2
+        if 1e-4 <= size < 1e9:
+            style = f".{min(max(-last, 0), 16)}f"
+        else:
+            style = f".{min(max(math.floor(math.log10(size)) - last, 1), 16)}e"
+    level = f"{100 * confidence:.10g}%"
+    return f"{value:z{style}}  ({level} interval {low:z{style}} to {high:z{style}})"
+
+
+def _rows(result: Result, warnings: bool) -> list[tuple[str, str]]:
+    names = ["theta", "probability"]
+    if (result.counts.offset, result.counts.scale) != (0, 1):
+        names.insert(0, "value")
+    rows = []
+    for name in names:
+        interval = getattr(result, f"{name}_interval")
+        rows.append((name, with_interval(getattr(result, name), interval, result.confidence)))
+    rows += [("survival", _survival(result)), ("model", _model(result)), *_errors(result)]
+    rows += _spending(result)
+    if warnings:
+        rows += [("warning", warning) for warning in result.warnings]
+    return rows
+
+
+def _survival(result: Result) -> str:
+    if result.survival is None:
+        return "not measured: no shot was amplified"
+    if result.model == "noiseless":
+        return "taken to be 1"
+    loss = 1 - result.survival
+    digits = min(max(4, 1 - math.floor(math.log10(loss))), 9) if 0 < loss <= 1 else 4
+    return f"{result.survival:.{digits}f} an iteration"
+
+
+def _model(result: Result) -> str:
+    if result.degrees_of_freedom < 1:
+        return f"{result.model} (too few settings to check it)"
+    freedom = _count(result.degrees_of_freedom, "degree", "degrees")
+    return f"{result.model} (deviance {result.deviance:z.1f} on {freedom} of freedom)"
+
+
+def _errors(result: Result) -> list[tuple[str, str]]:
+    error = result.shot_error
+    known = math.isfinite(error)
+    rows = [("shot noise", f"{error:.2e} in theta (standard error)" if known else "not bounded")]
+    if result.allowance:
+        words = "on each side for model error, which more shots do not shrink"
+        rows.append(("allowance", f"{result.allowance:.2e} {words}"))
+    for label, yardstick, meaning in (
+        ("query limit", result.query_limit, "for the best schedule"),
+        ("plain sampling", result.sampling_error, "with no noise"),
+    ):
+        if yardstick and math.isfinite(yardstick):
+            ratio = f" (the shot noise is {error / yardstick:.3g} times this)" if known else ""
+            rows.append((label, f"{yardstick:.2e} {meaning}{ratio}"))
+    return rows
+
+
+def _spending(result: Result) -> list[tuple[str, str]]:
+    total = result.queries
+    spent = f"{_count(total, 'query', 'queries')} in {_count(result.shots, 'shot', 'shots')}"
+    if (rounds := result.counts.rounds) > 1:
+        spent += f" and {rounds:,} rounds"
+    if deepest := max((tally.setting.depth for tally in result.counts), default=0):
+        spent += f", to depth {deepest:,}"
+    shares = [
+        f"{item} {queries / total:.1%}" if queries >= total / 1000 else f"{item} under 0.1%"
+        for item, queries in sorted(result.spending.items(), key=lambda pair: -pair[1])
+        if queries
+    ]
+    return [("spent", spent), *([("spent on", ", ".join(shares))] if shares else [])]
+
+
+def _count(number: int, one: str, many: str) -> str:
+    return f"{number:,} {one if number == 1 else many}"
