@@ -1,42 +1,132 @@
 """The operator A, and what its good states are."""
 
 import functools
-import hashlib
+from collections.abc import Iterable, Mapping
+from typing import Any
 
 import cirq
 
+from cirq_noisy_ae import checks
 from cirq_noisy_ae.circuits.experiments import Experiments
 from cirq_noisy_ae.errors import InputError
+from cirq_noisy_ae.problems import patterns
+from cirq_noisy_ae.problems.fingerprint import fingerprint
+from cirq_noisy_ae.problems.invertible import invertible_circuit
 
 
 class Problem:
-    """A circuit A with A|0⟩ = cos θ|ψ0⟩|0⟩ + sin θ|ψ1⟩|1⟩, where the last qubit is the flag."""
+    """A circuit A with A|0⟩ = cos θ|ψ0⟩|0⟩ + sin θ|ψ1⟩|1⟩, where the last qubit is the flag.
+
+    Its value is offset + scale·sin²θ. Problems are equal if they apply the same gates to the same
+    qubits and have the same flag, offset and scale.
+
+    Args:
+        circuit: A. Final measurements, tags and global phases are dropped, and subcircuits are
+            written out. Everything else must be unitary.
+        flag: The qubit whose 1 marks a good state.
+        good: In place of `flag`, the bits that a good state has on some qubits, such as
+            `{a: 1, b: 0}`, or a list of such patterns, of which a good state matches at least one.
+            Gates are added that compute this into a new flag qubit.
+        offset: The value at probability 0.
+        scale: What the value gains from probability 0 to 1. It may be negative or 0.
+
+    Raises:
+        InputError: The circuit cannot be inverted, or the flag or a pattern does not fit it.
+    """
 
     def __init__(
         self,
         circuit: cirq.AbstractCircuit,
-        flag: cirq.Qid,
+        flag: cirq.Qid | None = None,
         *,
+        good: Mapping[Any, int] | Iterable[Mapping[Any, int]] | None = None,
         offset: float = 0.0,
         scale: float = 1.0,
     ) -> None:
-        if flag not in circuit.all_qubits():
-            raise InputError(f"The flag {flag} is not among {sorted(circuit.all_qubits())}.")
-        self.experiments = Experiments(circuit, flag)
-        self.flag, self.offset, self.scale = flag, offset, scale
+        self._offset, self._scale = checks.real("offset", offset), checks.real("scale", scale)
+        checks.real("offset + scale", self._offset + self._scale)
+        qubits = circuit_qubits(circuit)
+        if (flag is None) == (good is None):
+            raise InputError(
+                "Give either flag, the qubit whose 1 marks a good state, or good, a pattern of "
+                f"bits{'' if flag is None else ', but not both'}. "
+                f"The circuit's qubits are {patterns.listing(qubits)}."
+            )
+        if flag is not None:
+            patterns.check_member("The flag", flag, qubits)
+            a = invertible_circuit(circuit, {flag})
+        else:
+            wanted = patterns.checked_patterns(good, qubits)
+            flag = patterns.new_flag(qubits)
+            a = invertible_circuit(circuit, {qubit for pattern in wanted for qubit in pattern})
+            a = cirq.FrozenCircuit.from_moments(*a, *patterns.marking(wanted, flag))
+        self._experiments = Experiments(a, flag)
+
+    @property
+    def experiments(self) -> Experiments:
+        """The circuit of every setting. It is always the same object, so devices cache by it."""
+        return self._experiments
 
     @property
     def circuit(self) -> cirq.Circuit:
         """A, as a copy."""
-        return self.experiments.prepare.unfreeze(copy=True)
+        return self._experiments.prepare.unfreeze(copy=True)
+
+    @property
+    def flag(self) -> cirq.Qid:
+        """The qubit whose 1 marks a good state."""
+        return self._experiments.flag
 
     @property
     def qubits(self) -> tuple[cirq.Qid, ...]:
         """The register's qubits, sorted, and then the flag."""
-        return self.experiments.qubits
+        return self._experiments.qubits
+
+    @property
+    def offset(self) -> float:
+        """The value at probability 0."""
+        return self._offset
+
+    @property
+    def scale(self) -> float:
+        """What the value gains from probability 0 to 1."""
+        return self._scale
 
     @functools.cached_property
     def fingerprint(self) -> str:
-        """A hash of A and the flag that is the same in every process."""
-        text = repr((self.experiments.prepare, self.flag))
-        return hashlib.sha256(text.encode()).hexdigest()
+        """A hash of A, the flag, the offset and the scale that is the same in every process."""
+        return fingerprint(self._experiments.prepare, self.qubits, self._offset, self._scale)
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Problem):
+            return NotImplemented
+        return self.qubits == other.qubits and self.fingerprint == other.fingerprint
+
+    def __hash__(self) -> int:
+        return hash(self.fingerprint)
+
+    def __repr__(self) -> str:
+        gates = sum(map(len, self._experiments.prepare))
+        mapped = (self._offset, self._scale) != (0, 1)
+        units = f", value {self._offset:g} {self._scale:+g} * probability" if mapped else ""
+        return f"<Problem: {len(self.qubits)} qubits, {gates:,} gates, flag {self.flag}{units}>"
+
+    def __getstate__(self) -> tuple[Any, ...]:
+        # What `Experiments` has cached is several times the size of A, and is quick to rebuild.
+        return self._experiments.prepare.moments, self.flag, self._offset, self._scale
+
+    def __setstate__(self, state: tuple[Any, ...]) -> None:
+        moments, flag, self._offset, self._scale = state
+        self._experiments = Experiments(cirq.FrozenCircuit.from_moments(*moments), flag)
+
+
+def circuit_qubits(circuit: Any) -> frozenset[cirq.Qid]:
+    """Returns the qubits of `circuit`, which must be a Cirq circuit that has some."""
+    if not isinstance(circuit, cirq.AbstractCircuit):
+        raise InputError(
+            f"circuit must be a cirq.Circuit, not {type(circuit).__name__}. "
+            "For OpenQASM, which Qiskit exports, use read_problem."
+        )
+    if not (qubits := circuit.all_qubits()):
+        raise InputError("The circuit is empty. It needs at least one gate on one qubit.")
+    return qubits

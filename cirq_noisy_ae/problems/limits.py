@@ -1,0 +1,34 @@
+"""How large a circuit or its file may be. docs/circuit-files.md states each limit."""
+
+FILE_BYTES = 64 * 2**20
+"""A circuit file, together with all that it includes."""
+
+INCLUDES = 100
+"""Files that one program includes."""
+
+GATES = 1_000_000
+"""Gates of A, once definitions, loops, powers and subcircuits are written out."""
+
+STEPS = 10 * GATES
+"""Statements run and terms worked out in writing them out, which bounds loops that add no gate."""
+
+NESTING = 100
+"""Levels of definitions, blocks, brackets, includes or subcircuits inside each other."""
+
+QUBITS = 4096
+"""Qubits that a file declares. What fits in memory is for the simulator to say."""
+
+IDLE_QUBITS = 20
+"""A file with more qubits than this was laid out for a whole chip, and loses its idle ones."""
+
+MATRIX_QUBITS = 10
+"""Qubits of a gate that is known only by its matrix."""
+
+PATTERNS = 4096
+"""Patterns of good states, once their overlaps are cut away."""
+
+GRID_QUBITS = 16
+"""A ready-made problem has at most 2**GRID_QUBITS points."""
+
+EXACT_QUBITS = 24
+"""Qubits that `true_theta` simulates."""
