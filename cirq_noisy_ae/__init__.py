@@ -25,6 +25,7 @@ _HOMES = {
     "estimate": "estimators.estimate",
     "fit": "results.fit",
     "sine_integral": "problems.sine",
+    "sweep": "studies.sweep",
     "train_basis": "estimators.pretraining",
 }
 
