@@ -1,9 +1,10 @@
 """`Device`: where shots come from, and how they are split and counted."""
 
 import copy
+import functools
 import math
-from collections.abc import Sequence
-from typing import Self
+from collections.abc import Iterable, Sequence
+from typing import Any, Self
 
 import cirq
 import numpy as np
@@ -11,11 +12,17 @@ import numpy as np
 from cirq_noisy_ae import checks
 from cirq_noisy_ae.circuits.experiments import Job
 from cirq_noisy_ae.circuits.noise import Depolarizing
+from cirq_noisy_ae.devices import engine, machines
 from cirq_noisy_ae.devices.backend import Backend, Histogram
+from cirq_noisy_ae.devices.calibration import Properties, noise_properties
+from cirq_noisy_ae.devices.compiler import Compiler
+from cirq_noisy_ae.devices.native import NativeBackend
 from cirq_noisy_ae.errors import InputError
-from cirq_noisy_ae.inference.counts import OUTCOMES, Counts, Tally
+from cirq_noisy_ae.inference.counts import OUTCOMES, Counts, Setting, Tally
 from cirq_noisy_ae.problems.problem import Problem
 from cirq_noisy_ae.seeds import Seed, as_integer
+
+_MOST_TWIRLS = 100_000
 
 
 class Device:
@@ -27,6 +34,16 @@ class Device:
         seed: Seeds our own simulators. A sampler that you pass keeps its own seed.
         first_step: The first step's part of `TwoStep`'s shots: a share below 1, or a number of
             shots. The default is the square root of the shots.
+        target: A `cirq.Device` or a target gateset to compile for. With none, the sampler gets
+            A's own gates. The arguments below need a target.
+        calibration: A `cirq_google.Calibration` or `GoogleNoiseProperties`, to choose qubits by.
+            The default is the current one of a Google processor's sampler.
+        qubits: The target's qubits to use. A list as long as `problem.qubits` places those in
+            order, with the flag last. A longer list, or a set, is a pool to choose from.
+        gate: The two-qubit gate to use: `cz`, `sqrt_iswap`, `sqrt_iswap_inv` or `sycamore`. The
+            default is the one with the least calibrated error.
+        twirls: How many random twirls share each setting's shots; 0 turns twirling off. By
+            default Google's gates get one for every 32 shots, from 8 to 512, and others none.
 
     Attributes:
         shots: All shots that have come back from this device.
@@ -40,17 +57,62 @@ class Device:
         noise: Depolarizing | cirq.NOISE_MODEL_LIKE = None,
         seed: Seed = None,
         first_step: float | None = None,
+        target: cirq.Device | cirq.Gateset | None = None,
+        calibration: Any = None,
+        qubits: Iterable[cirq.Qid] | None = None,
+        gate: str | None = None,
+        twirls: int | None = None,
     ) -> None:
         if sampler is not None and not isinstance(sampler, cirq.Sampler):
             raise InputError(
                 f"sampler must be a cirq.Sampler, not {sampler!r}. "
                 "For a noisy simulation, write Device(noise=Depolarizing(survival=0.95))."
             )
-        if first_step is not None and checks.between("first_step", first_step, 0) >= 1:
-            first_step = checks.whole("first_step, as a number of shots,", first_step, 1)
-        self._first_step = first_step
-        self._backend = _backend(sampler, noise)
+        self._first_step = _first_step(first_step)
+        self._noise, self._simulated = _noise_model(noise), sampler is None
+        twirls = _twirls(twirls)
+        self._native: NativeBackend | None = None
+        if target is not None:
+            properties = _properties(calibration, sampler, target)
+            compiler = Compiler(target, properties, qubits, gate, _twirled(twirls))
+            self._native = NativeBackend(compiler, sampler, self._noise, twirls)
+        elif twirls or any(each is not None for each in (calibration, qubits, gate)):
+            raise InputError(
+                "calibration, qubits, gate and twirls say how to compile, so they need a target. "
+                "Write Device(sampler, target=...), with a cirq.Device or a target gateset."
+            )
+        self._backend: Backend = self._native or _backend(sampler, noise)
         self._restart(seed)
+
+    @classmethod
+    def virtual(
+        cls,
+        name: str,
+        seed: Seed = None,
+        *,
+        qubits: Iterable[cirq.Qid] | None = None,
+        twirls: int | None = None,
+        first_step: float | None = None,
+        gate: str | None = None,
+    ) -> Self:
+        """Returns a simulation of a Google processor, under its virtual machine's noise model.
+
+        Args:
+            name: `willow_pink`, `weber` or `rainbow`.
+            seed: Seeds the twirls and the shots.
+            qubits: As for `Device`.
+            twirls: As for `Device`.
+            first_step: As for `Device`.
+            gate: As for `Device`, but only a gate that the machine's calibration covers.
+        """
+        checks.choice("A virtual machine's name", name, machines.SIZES)
+        device = cls.__new__(cls)
+        backend = _shared_virtual if qubits is None and gate is None else _virtual
+        device._backend = device._native = backend(name, qubits, gate, _twirls(twirls))
+        device._first_step = _first_step(first_step)
+        device._noise, device._simulated = cirq.NO_NOISE, True
+        device._restart(seed)
+        return device
 
     def _restart(self, seed: Seed) -> None:
         self._seed = None if seed is None else as_integer(seed)
@@ -80,6 +142,32 @@ class Device:
             )
         return first, shots - first
 
+    def circuit(
+        self,
+        problem: Problem,
+        setting: Setting | int,
+        *,
+        change: cirq.AbstractCircuit | None = None,
+        twirl: Seed = None,
+    ) -> cirq.Circuit:
+        """Returns the circuit that this device runs for a setting. It spends no shots.
+
+        Args:
+            problem: The problem.
+            setting: A `Setting`, or the depth of a flag readout.
+            change: B′ of a variational or training readout, on the problem's qubits.
+            twirl: Seeds one random twirl, if the device twirls. None leaves the twirl out.
+        """
+        check_problem(problem)
+        setting = setting if isinstance(setting, Setting) else Setting(setting)
+        job = Job(setting, 1, _change(change, problem, setting))
+        if self._native is not None:
+            twirled = twirl is not None and self._native.compiler.twirled
+            rng = np.random.default_rng(as_integer(twirl)) if twirled else None
+            return self._native.circuit(problem, job, rng)
+        noise = self._noise if isinstance(self._noise, Depolarizing) else None
+        return cirq.resolve_parameters(problem.experiments.circuit(job, noise), job.resolver())
+
     def _begin(self, seed: int) -> dict[str, int]:
         """Numbers a new estimate, and returns the seeds of its random streams."""
         self._estimates += 1
@@ -88,7 +176,21 @@ class Device:
 
     def _no_counts(self, problem: Problem) -> Counts:
         """Returns empty counts that hold what a fit needs to know of the problem and the device."""
-        return Counts(qubits=len(problem.qubits), offset=problem.offset, scale=problem.scale)
+        return Counts(
+            qubits=len(problem.qubits),
+            offset=problem.offset,
+            scale=problem.scale,
+            gate_noise=self._native is not None,
+            coherent_error=self._native.coherent_error(problem) if self._native else 0.0,
+        )
+
+    def _predicted_survival(self, problem: Problem) -> float | None:
+        """Returns the survival that calibration or `noise` promises, or None if neither does."""
+        if self._native is not None:
+            return self._native.survival(problem)
+        if isinstance(self._noise, Depolarizing):
+            return self._noise.survival
+        return 1.0 if self._simulated and self._noise is cirq.NO_NOISE else None
 
     def _check(self, problem: Problem, jobs: Sequence[Job]) -> None:
         """Raises `InputError` if the jobs cannot run here."""
@@ -107,6 +209,80 @@ class Device:
         self.shots += sum(tally.shots for tally in tallies)
         self.queries += sum(tally.queries for tally in tallies)
         return tallies
+
+
+def check_problem(problem: object) -> None:
+    """Raises `InputError` unless `problem` is a `Problem`."""
+    if not isinstance(problem, Problem):
+        raise InputError(
+            f"problem must be a Problem, not {type(problem).__name__}. "
+            "For a circuit, write Problem(circuit, flag=qubit)."
+        )
+
+
+def _first_step(first_step: float | None) -> float | None:
+    if first_step is not None and checks.between("first_step", first_step, 0) >= 1:
+        return checks.whole("first_step, as a number of shots,", first_step, 1)
+    return first_step
+
+
+def _noise_model(noise: Any) -> Depolarizing | cirq.NoiseModel:
+    if isinstance(noise, Depolarizing):
+        return noise
+    try:
+        return cirq.NoiseModel.from_noise_model_like(noise)
+    except (TypeError, ValueError) as error:
+        raise InputError(
+            "noise must be Depolarizing(survival=...), a cirq.NoiseModel or a one-qubit channel, "
+            f"not {noise!r}."
+        ) from error
+
+
+def _twirls(twirls: Any) -> int | None:
+    return None if twirls is None else checks.whole("twirls", twirls, 0, _MOST_TWIRLS)
+
+
+def _twirled(twirls: int | None) -> bool | None:
+    return None if twirls is None else twirls > 0
+
+
+def _properties(calibration: Any, sampler: Any, target: object) -> Properties | None:
+    if calibration is not None:
+        return noise_properties(calibration, target)
+    current = engine.current_calibration(sampler)
+    try:
+        return None if current is None else noise_properties(current, target)
+    except InputError:
+        # Nobody asked for this calibration, and circuits compile without one.
+        return None
+
+
+def _change(change: Any, problem: Problem, setting: Setting) -> cirq.FrozenCircuit:
+    if change is None:
+        return cirq.FrozenCircuit()
+    if setting.readout not in ("variational", "training"):
+        raise InputError(f"A {setting.readout} readout has no basis change. Leave change out.")
+    fits = isinstance(change, cirq.AbstractCircuit) and change.all_qubits() <= set(problem.qubits)
+    if not (fits and all(map(cirq.has_unitary, change.all_operations()))):
+        raise InputError(
+            "change must be a unitary circuit on the problem's qubits, with no symbols."
+        )
+    return change.freeze()
+
+
+def _virtual(name: str, qubits: Any, gate: str | None, twirls: int | None) -> NativeBackend:
+    properties = machines.properties(name)
+    compiler = Compiler(machines.grid_device(name), properties, qubits, gate, _twirled(twirls))
+    if not compiler.calibrated:
+        raise InputError(
+            f"The calibration of {name} does not cover {gate}, which would run with no gate "
+            "error. Leave gate out."
+        )
+    return NativeBackend(compiler, None, machines.noise_model(name), twirls)
+
+
+# A backend holds no random state, so all devices of one machine can share what it has compiled.
+_shared_virtual = functools.lru_cache(maxsize=16)(_virtual)
 
 
 def _backend(sampler: cirq.Sampler | None, noise: Depolarizing | cirq.NOISE_MODEL_LIKE) -> Backend:

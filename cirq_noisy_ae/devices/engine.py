@@ -2,15 +2,16 @@
 
 import sys
 from collections.abc import Iterable
+from typing import Any
 
 import cirq
 
-from cirq_noisy_ae.errors import InputError
+from cirq_noisy_ae.errors import DeviceError, InputError
 
 # HTTP statuses: a timeout, too many requests, and the server's own faults.
 _TRANSIENT_STATUSES = (408, 429, 500, 502, 503, 504)
 # The engine reports a failed job as a RuntimeError that holds one of its failure codes.
-_TRANSIENT_FAILURES = ("SYSTEM_ERROR", "SCHEDULING_EXPIRED", "SYSTEM_UNAVAILABLE")
+_TRANSIENT_FAILURES = ("SYSTEM_ERROR", "SCHEDULING_EXPIRED")
 
 
 def is_transient(error: BaseException) -> bool:
@@ -25,16 +26,33 @@ def is_transient(error: BaseException) -> bool:
     return error.__cause__ is not None and is_transient(error.__cause__)
 
 
+def is_google(sampler: cirq.Sampler | None) -> bool:
+    """Returns whether `sampler` sends its circuits to a Google processor, real or simulated."""
+    # No such sampler exists unless cirq_google is loaded, and loading it takes a second.
+    google = sys.modules.get("cirq_google")
+    return google is not None and isinstance(sampler, google.ProcessorSampler)
+
+
+def current_calibration(sampler: Any) -> Any:
+    """Returns the calibration of a Google sampler's processor, or None."""
+    if not is_google(sampler):
+        return None
+    try:
+        return sampler.processor.get_current_calibration()
+    except Exception as error:
+        raise DeviceError(
+            f"The processor's calibration could not be fetched ({type(error).__name__}: {error}). "
+            "Try again, or pass one as calibration=."
+        ) from error
+
+
 def check(sampler: cirq.Sampler, circuits: Iterable[cirq.AbstractCircuit]) -> None:
     """Raises `InputError` if `sampler` is a Google processor's, and it would refuse a circuit."""
-    # No such sampler exists unless cirq_google is loaded, and loading it takes a second.
-    if "cirq_google" not in sys.modules:
+    if not is_google(sampler):
         return
     import cirq_google
     from cirq_google.engine import engine_validator as limits
 
-    if not isinstance(sampler, cirq_google.ProcessorSampler):
-        return
     shallower = "Use smaller depths, or give Adaptive a max_depth."
     for circuit in circuits:
         if len(circuit) > limits.MAX_MOMENTS:
