@@ -39,6 +39,16 @@ class Contents:
     batches: list[list[Tally]]
 
 
+def read_if_journal(path: FilePath) -> bytes | None:
+    """Returns a file's bytes if it opens as a journal does. A pipe is left unread."""
+    with contextlib.suppress(OSError, ValueError):
+        if os.path.isfile(path) and os.path.getsize(path) <= records.MAX_BYTES:
+            with open(path, "rb") as file:
+                if file.read(len(OPENING)) == OPENING.encode():
+                    return OPENING.encode() + file.read()
+    return None
+
+
 def parse(data: bytes) -> tuple[Contents | None, int]:
     """Returns a journal's contents, or None if it has no whole header, and its intact length.
 
