@@ -150,7 +150,7 @@ class Device:
         change: cirq.AbstractCircuit | None = None,
         twirl: Seed = None,
     ) -> cirq.Circuit:
-        """Returns the circuit that this device runs for a setting. It spends no shots.
+        """Returns the circuit that this device runs for a setting, without its `noise`.
 
         Args:
             problem: The problem.
@@ -165,8 +165,7 @@ class Device:
             twirled = twirl is not None and self._native.compiler.twirled
             rng = np.random.default_rng(as_integer(twirl)) if twirled else None
             return self._native.circuit(problem, job, rng)
-        noise = self._noise if isinstance(self._noise, Depolarizing) else None
-        return cirq.resolve_parameters(problem.experiments.circuit(job, noise), job.resolver())
+        return cirq.resolve_parameters(problem.experiments.circuit(job), job.resolver())
 
     def _begin(self, seed: int) -> dict[str, int]:
         """Numbers a new estimate, and returns the seeds of its random streams."""

@@ -98,14 +98,12 @@ class NativeBackend:
         ]
 
     def circuit(self, problem: Problem, job: Job, rng: np.random.Generator | None) -> cirq.Circuit:
-        """Returns the job's circuit under one twirl from `rng`, or under none."""
+        """Returns the job's gates under one twirl from `rng`, or under none."""
         compiled = self.compiler.compile(problem)
         circuit, emitter = compiled.runnable(job), self._emitter(compiled)
         body = circuit.body
         twirls = twirling.untwirled(body) if rng is None else twirling.draw(body, 1, rng)
-        # A simulated machine's noise is its own, and no part of what it is sent.
-        noise = cirq.NO_NOISE if self._sampler is None else self._noise
-        return emitter.circuit(circuit, emitter.exponents(circuit, twirls)[0], (), noise)
+        return emitter.circuit(circuit, emitter.exponents(circuit, twirls)[0], (), cirq.NO_NOISE)
 
     def survival(self, problem: Problem) -> float | None:
         """Returns the chance that an iteration has no error, if calibration or `noise` says."""

@@ -1,0 +1,223 @@
+"""`plan`: what an estimate would take on a device, found without spending a shot."""
+
+import bisect
+import math
+import os
+import statistics
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import Any
+
+import attrs
+import cirq
+
+from cirq_noisy_ae import checks
+from cirq_noisy_ae.devices.compiler import Compiler
+from cirq_noisy_ae.devices.device import Device, check_problem
+from cirq_noisy_ae.devices.export import write_circuits
+from cirq_noisy_ae.errors import InputError
+from cirq_noisy_ae.estimators.forecast import Forecaster, Outlook
+from cirq_noisy_ae.inference import hardware
+from cirq_noisy_ae.problems.problem import Problem
+
+_DEFAULT_QUERIES = 100_000
+_PAYING_GAIN = 1.5
+_LONGEST_MICROSECONDS = 40
+
+
+@attrs.frozen(kw_only=True)
+class Plan:
+    """What an adaptive estimate would take on a device. These are forecasts, not promises.
+
+    Attributes:
+        qubits: Where the problem's qubits are when the flag is read, with the flag last.
+        two_qubit_gate: The native gate. With no target it is `cz`, and the gate counts are those
+            of a processor that couples all its qubits.
+        two_qubit_gates_per_iteration: In one Grover iteration, routed.
+        single_qubit_gates_per_iteration: In the same. A rotation about any axis counts as one.
+        two_qubit_gates_in_preparation: In A.
+        iteration_nanoseconds: How long an iteration takes, if calibration says.
+        twirled: Whether the circuits are twirled.
+        survival: The predicted chance that an iteration adds no noise.
+        best_depth: The depth with the most information for each query; 0 if amplifying loses.
+        queries: The budget, or what `epsilon` needs. None if no budget reaches `epsilon`.
+        shots: The shots that these queries make.
+        epsilon: The half-width of the value's interval that they buy, or the least within reach.
+        gain: Plain sampling's error over the amplified error, for the same queries.
+        amplifying_pays: Whether the gain is at least 1.5.
+        warnings: What the forecast had to assume, and what stands in the way.
+    """
+
+    qubits: tuple[cirq.Qid, ...]
+    two_qubit_gate: str
+    two_qubit_gates_per_iteration: int
+    single_qubit_gates_per_iteration: int
+    two_qubit_gates_in_preparation: int
+    iteration_nanoseconds: float | None
+    twirled: bool
+    survival: float
+    best_depth: int
+    queries: int | None
+    shots: int | None
+    epsilon: float
+    gain: float
+    amplifying_pays: bool
+    warnings: tuple[str, ...]
+    _problem: Problem = attrs.field(repr=False, eq=False)
+    _device: Device = attrs.field(repr=False, eq=False)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Returns the attributes as JSON values, with qubits by name and the flag's as `flag`."""
+        public = attrs.asdict(self, recurse=False, filter=lambda field, _: bool(field.repr))
+        names = [str(qubit) for qubit in self.qubits]
+        return public | {"qubits": names, "flag": names[-1], "warnings": list(self.warnings)}
+
+    def write_circuits(
+        self,
+        folder: str | os.PathLike[str],
+        format: str = "json",
+        depths: Iterable[int] | None = None,
+    ) -> list[Path]:
+        """Writes flag-readout circuits, with no twirl and no noise, and returns their paths.
+
+        Args:
+            folder: Where to write `depth_0.json` and so on. It is made if need be.
+            format: `json` for Cirq JSON, or `qasm` for OpenQASM 2.
+            depths: The default is 0, 1, 2, 4 and so on, up to the best depth or 64.
+        """
+        deepest = min(max(self.best_depth, 1), 64)
+        ladder = [0, *(2**power for power in range(deepest.bit_length())), deepest]
+        chosen = sorted(set(ladder if depths is None else checks.depths(depths)))
+        return write_circuits(self._problem, self._device, chosen, folder, format)
+
+    def as_text(self, *, warnings: bool = True) -> str:
+        """Returns the plan as a small table."""
+        *register, flag = map(str, self.qubits)
+        budget = "out of reach" if self.queries is None else f"{self.queries:,}"
+        verdict = "pays" if self.amplifying_pays else "does not pay"
+        rows = [
+            ("qubits", ", ".join([*register, f"flag {flag}"])),
+            (
+                "an iteration",
+                f"{self.two_qubit_gates_per_iteration:,} {self.two_qubit_gate} and "
+                f"{self.single_qubit_gates_per_iteration:,} single-qubit gates"
+                + (", twirled" if self.twirled else ""),
+            ),
+            ("preparation", f"{self.two_qubit_gates_in_preparation:,} {self.two_qubit_gate}"),
+            ("survival", f"{self.survival:.4g}"),
+            ("best depth", f"{self.best_depth:,}"),
+            ("queries", budget + ("" if self.shots is None else f", in {self.shots:,} shots")),
+            ("half-width", f"{self.epsilon:.2g}"),
+            ("amplifying", f"{verdict}: plain sampling has {self.gain:.3g} times the error"),
+            *(("warning", warning) for warning in self.warnings if warnings),
+        ]
+        return "\n".join(f"{name:<14}{text}" for name, text in rows)
+
+    def __str__(self) -> str:
+        return self.as_text()
+
+
+def plan(
+    problem: Problem,
+    device: Device | None = None,
+    *,
+    epsilon: float | None = None,
+    queries: int | None = None,
+    confidence: float = 0.95,
+    probability: float | None = None,
+    survival: float | None = None,
+) -> Plan:
+    """Compiles a problem and forecasts `Adaptive` on it. It runs nothing, and simulates nothing.
+
+    Args:
+        problem: The problem.
+        device: The default is noiseless qsim.
+        epsilon: The half-width wanted of the value's interval.
+        queries: The budget; with `epsilon`, its cap. With neither it is 100,000.
+        confidence: The level of the interval.
+        probability: A guess at the answer. The default, 1/2, has the widest interval.
+        survival: Takes the place of what the device predicts.
+    """
+    check_problem(problem)
+    device = Device() if device is None else device
+    if not isinstance(device, Device):
+        raise InputError(f"device must be a Device, such as Device(sampler), not {device!r}.")
+    level = (1 + checks.between("confidence", confidence, 0, 1)) / 2
+    guess = 0.5 if probability is None else checks.real("probability", probability, 0, 1)
+    cap = None if queries is None else checks.whole("queries", queries, 1, checks.MAX_SHOTS)
+    wanted = None if epsilon is None else checks.between("epsilon", epsilon, 0)
+    if survival is not None:
+        survival = checks.real("survival", survival, 0, 1)
+
+    native = device._native
+    compiler = native.compiler if native else Compiler(cirq.CZTargetGateset())
+    compiled, warnings = compiler.compile(problem), []
+    survival = device._predicted_survival(problem) if survival is None else survival
+    if survival is None:
+        survival = math.exp(-compiled.error(compiled.iteration)) if native else 1.0
+        warnings.append(
+            "This device has no calibration, so the forecast assumes "
+            f"{'typical gate errors' if native else 'no noise'}. Give the survival if you know it."
+        )
+    stray = None
+    if native:
+        lost = compiled.readout_error + compiled.error(compiled.prepare)
+        stray = -math.expm1(-lost) / 2 if compiler.calibrated or warnings else 0.0
+    outlook = Outlook(
+        Forecaster(len(problem.qubits), survival, stray),
+        hardware.allowance(device._no_counts(problem), survival) if native else 0.0,
+        statistics.NormalDist().inv_cdf(level),
+        math.asin(math.sqrt(guess)),
+        abs(problem.scale),
+    )
+
+    budget: int | None = cap or _DEFAULT_QUERIES
+    if wanted is not None:
+        needed = _least(lambda queries: outlook.half_width(queries) <= wanted)
+        budget = min(filter(None, (needed, cap)), default=None)
+        if needed is None:
+            warnings.append(
+                f"No budget reaches a half-width of {wanted:g}: errors that do not shrink with "
+                f"shots keep it above {outlook.half_width(checks.MAX_SHOTS):.2g}."
+            )
+        elif cap is not None and needed > cap:
+            warnings.append(f"A half-width of {wanted:g} needs about {needed:,} queries.")
+    spent = budget or checks.MAX_SHOTS
+    forecast, gain = outlook.forecaster.amplified(spent), outlook.gain(spent)
+    depth, shots = (forecast.depth, forecast.shots) if gain > 1 else (0, spent)
+
+    nanoseconds = compiled.nanoseconds(compiled.iteration) if compiler.calibrated else None
+    if nanoseconds and depth * nanoseconds > 1000 * _LONGEST_MICROSECONDS:
+        warnings.append(
+            f"Depth {depth:,} takes over {_LONGEST_MICROSECONDS} µs, which is about the most that "
+            "Google's processors run. Give Adaptive a max_depth."
+        )
+    natives, pairs = len(compiled.entangler.natives), len(compiled.iteration.pairs)
+    between = len(compiled.entangler.core) - natives
+    placed = tuple(compiled.qubits[wire] for wire in compiled.layout)
+    return Plan(
+        qubits=placed if native else problem.qubits,
+        two_qubit_gate=compiled.entangler.name,
+        two_qubit_gates_per_iteration=natives * pairs,
+        single_qubit_gates_per_iteration=len(compiled.iteration.slots) + between * pairs,
+        two_qubit_gates_in_preparation=natives * len(compiled.prepare.pairs),
+        iteration_nanoseconds=nanoseconds,
+        twirled=native is not None and compiler.twirled,
+        survival=survival,
+        best_depth=depth,
+        queries=budget,
+        shots=budget and shots,
+        epsilon=outlook.half_width(spent),
+        gain=gain,
+        amplifying_pays=gain >= _PAYING_GAIN,
+        warnings=tuple(warnings),
+        problem=problem,
+        device=device,
+    )
+
+
+def _least(is_enough: Callable[[int], bool]) -> int | None:
+    """Returns the least budget that is enough, to two digits, or None if there is none."""
+    budgets = [digits * 10**power for power in range(14) for digits in range(10, 100)]
+    index = bisect.bisect_left(budgets, True, key=is_enough)
+    return budgets[index] if index < len(budgets) else None
