@@ -28,6 +28,8 @@ DEVICES = (QSIM, "willow_pink", "weber", "rainbow")
 MODELS = ("auto", "noiseless", "depolarizing", "hardware")
 READOUTS = ("flag", "echo", "variational")
 OPTIMIZERS = ("tomography", "gradient")
+# The options that also take an object or a file, with the words that are neither.
+KEYWORDS = {"problem": (SINE,), "device": DEVICES, "basis": (PRETRAINED,)}
 
 
 def _whole(low: int, high: float = checks.MAX_SHOTS) -> Reader:
@@ -259,6 +261,16 @@ def build_device(options: Options) -> "Device":
     return nae.Device.virtual(name, **own)
 
 
+def load_basis(options: Options) -> Any:
+    """Returns the basis of resolved `options` that is trained already, or None."""
+    import cirq_noisy_ae as nae
+
+    source = options.get("basis")
+    if source == PRETRAINED:
+        return None
+    return nae.Basis.load(source) if isinstance(source, str) else source
+
+
 def build_basis(options: Options, problem: "Problem", device: "Device") -> Any:
     """Returns the basis of resolved `options`, or None. For `pretrained` it trains one now.
 
@@ -266,11 +278,8 @@ def build_basis(options: Options, problem: "Problem", device: "Device") -> Any:
     """
     import cirq_noisy_ae as nae
 
-    source = options.get("basis")
-    if not isinstance(source, str):
-        return source
-    if source != PRETRAINED:
-        return nae.Basis.load(source)
+    if options.get("basis") != PRETRAINED:
+        return load_basis(options)
     # A run's random streams are named by its seed, so training must not share that seed.
     seed = options["seed"] + 2**64 if "seed" in options else None
     return nae.train_basis(problem, device.reseeded(seed), ansatz=_ansatz(options), seed=seed)
@@ -284,8 +293,8 @@ def build_method(
 
     if options["method"] == "mlae":
         return nae.MLAE(**_pick(options, "shots", "depths"))
-    basis = options.get("basis")
-    if isinstance(basis, str):
+    basis = load_basis(options)
+    if options.get("basis") == PRETRAINED:
         problem, device = problem or build_problem(options), device or build_device(options)
         basis = build_basis(options, problem, device)
     if options["method"] == "adaptive":
@@ -295,6 +304,30 @@ def build_method(
     if basis is None:
         own["ansatz"] = _ansatz(options)
     return nae.TwoStep(basis=basis, **own)
+
+
+def of_method(method: Any) -> dict[str, Any]:
+    """Returns the options from which `build_method` would build `method`."""
+    given = attrs.asdict(method, recurse=False) | {"method": type(method).__name__}
+    if not given.pop("noise_model", True):
+        given["model"] = "noiseless"
+    if (ansatz := given.pop("ansatz", None)) is not None:
+        if not _is_a(ansatz, "Ansatz"):
+            raise InputError("A study takes no ansatz of your own. Train a basis, and give that.")
+        given |= {"layers": ansatz.layers, "ry_only": not ansatz.rz}
+    return {known(name): parse(name, value) for name, value in given.items() if value is not None}
+
+
+def check_run(options: Options, problem: "Problem", device: "Device") -> None:
+    """Raises `InputError` if a run with resolved `options` would be refused. It spends no shot."""
+    from cirq_noisy_ae.circuits.experiments import Job
+    from cirq_noisy_ae.inference.counts import Setting
+
+    build_method({**options, "basis": load_basis(options)})
+    if options["method"] == "two-step":
+        device.allocate(options["shots"])
+    deepest = Setting(max(options.get("depths", (0,))))
+    device._check(problem, [Job(deepest, options.get("shots", 1))])
 
 
 def estimate_keywords(options: Options) -> dict[str, Any]:

@@ -1,0 +1,191 @@
+"""A study's distinct combinations of options: checked, named by content, and ready to send."""
+
+import hashlib
+import json
+import os
+import tempfile
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import attrs
+import cloudpickle
+
+from cirq_noisy_ae import progress
+from cirq_noisy_ae.errors import InputError
+from cirq_noisy_ae.studies import options
+from cirq_noisy_ae.studies.study import Study
+
+
+def digest(content: Any) -> str:
+    """Returns a hash of JSON content that is the same in every process and on every machine."""
+    return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()[:32]
+
+
+@attrs.frozen
+class Parcel:
+    """A problem, device or basis as bytes, so that a worker needs none of the study's files.
+
+    Attributes:
+        key: Its name and a hash of its content.
+        data: Its pickle. Pickles go to workers, and never to or from the disk.
+    """
+
+    key: str
+    data: bytes = attrs.field(repr=False)
+
+
+@attrs.frozen
+class Cell:
+    """One combination of options, which a study repeats.
+
+    Attributes:
+        key: Its identity. It ignores spelling, folders and options left at their defaults.
+        values: The options in the order of `OPTIONS`, with names in place of objects. A tuple
+            takes half the memory of a dict, and a study may have a million cells.
+        parcels: The objects behind those names, by option.
+    """
+
+    key: str
+    values: tuple[Any, ...]
+    parcels: tuple[tuple[str, Parcel], ...] = ()
+
+    @property
+    def options(self) -> dict[str, Any]:
+        """The options that apply, by name."""
+        pairs = zip(options.OPTIONS, self.values, strict=True)
+        return {name: value for name, value in pairs if value is not None}
+
+    def part(self, *names: str) -> "Cell":
+        """Returns the cell that has only the named options."""
+        own = {name: value for name, value in self.options.items() if name in names}
+        return make_cell(own, {name: parcel for name, parcel in self.parcels if name in names})
+
+    def seed(self, repeat: int) -> int:
+        """Returns a run's seed. It has at most 15 digits, which a spreadsheet keeps."""
+        return int(digest([self.key, repeat])[:12], 16)
+
+
+def make_cell(shown: options.Options, parcels: Mapping[str, Parcel]) -> Cell:
+    """Returns the cell of resolved options."""
+    # Defaults stay out of the key, so that a new option leaves all old seeds as they were.
+    identity = {
+        name: parcels[name].key if name in parcels else value
+        for name, value in shown.items()
+        if value != options.OPTIONS[name].default or name in parcels
+        if name not in ("flag", "good")  # The problem's own hash covers these.
+    }
+    return Cell(digest(identity), tuple(map(shown.get, options.OPTIONS)), tuple(parcels.items()))
+
+
+class Plan:
+    """A study that has been checked as a whole, with each of its files read once.
+
+    Attributes:
+        study: What was checked.
+        warnings: Sentences on options that no run takes.
+    """
+
+    def __init__(self, study: Study) -> None:
+        self.study = study
+        self._packed: dict[Any, tuple[str, Parcel, Any]] = {}
+        self._built: dict[str, tuple[str, Any]] = {}
+        used: set[str] = set()
+        checked: set[str] = set()
+        for resolved, names in study.combinations():
+            used |= resolved.keys()
+            cell = self._cell(resolved | {"seed": 0}, names)
+            if cell.key not in checked:
+                checked.add(cell.key)
+                self._check(cell, resolved, names)
+                progress.report("Checking the study", len(checked), study.size)
+        progress.report("Checking the study", study.size, study.size)
+        self._built.clear()
+        given = {name for case in study.cases for name in case if any(p.values for p in case[name])}
+        self.warnings = tuple(
+            f"No run of this study takes {name}, so it has no effect."
+            for name in sorted(given - used)
+        )
+
+    def cells(self, seed: int) -> list[Cell]:
+        """Returns the distinct cells in the study's order. `seed` is for a study that has none."""
+        cells: dict[str, Cell] = {}
+        for resolved, names in self.study.combinations():
+            cell = self._cell({"seed": seed} | resolved, names)
+            cells.setdefault(cell.key, cell)
+        return list(cells.values())
+
+    def _cell(self, resolved: options.Options, names: Mapping[str, str]) -> Cell:
+        packed = self._pack(resolved, names)
+        shown = {**resolved, **{name: item[0] for name, item in packed.items()}}
+        return make_cell(shown, {name: item[1] for name, item in packed.items()})
+
+    def _pack(
+        self, resolved: options.Options, names: Mapping[str, str]
+    ) -> dict[str, tuple[str, Parcel, Any]]:
+        """Returns the name, the parcel and the object of each option that is a file or object."""
+        packed = {}
+        for name in ("problem", "device", "basis"):
+            value = resolved.get(name)
+            if value is None or (isinstance(value, str) and value in options.KEYWORDS[name]):
+                continue
+            marks = (resolved.get("flag"), resolved.get("good")) if name == "problem" else ()
+            key = (name, value if isinstance(value, str) else id(value), names.get(name), marks)
+            if key not in self._packed:
+                self._packed[key] = self._parcel(name, resolved, names.get(name))
+            packed[name] = self._packed[key]
+        return packed
+
+    def _parcel(
+        self, name: str, resolved: options.Options, label: str | None
+    ) -> tuple[str, Parcel, Any]:
+        item = resolved[name]
+        shown = label
+        if isinstance(item, str):
+            shown, label = label or item, label or Path(item).name
+            at_path = {**resolved, name: str(self.study.folder / os.path.expanduser(item))}
+            item = (options.build_problem if name == "problem" else options.load_basis)(at_path)
+        content = _content(name, item, label)
+        try:
+            data = cloudpickle.dumps(item)
+        except Exception as error:
+            raise InputError(f"The {name} cannot be sent to a worker: {error}.") from error
+        shown = shown or f"{name} {content[:8]}"
+        return shown, Parcel(digest([name, label, content]), data), item
+
+    def _check(self, cell: Cell, resolved: options.Options, names: Mapping[str, str]) -> None:
+        """Raises what `estimate` would raise before its first shot."""
+        ready = {
+            **resolved,
+            **{name: item[2] for name, item in self._pack(resolved, names).items()},
+        }
+        try:
+            problem = self._latest(cell, options.PROBLEM_OPTIONS, options.build_problem, ready)
+            device = self._latest(cell, options.DEVICE_OPTIONS, options.build_device, ready)
+            options.check_run(ready, problem, device)
+        except InputError as error:
+            varied = [
+                f"{name} = {value}"
+                for name, value in cell.options.items()
+                if name != "seed" and any(len(case.get(name, ())) > 1 for case in self.study.cases)
+            ]
+            raise InputError(f"With {', '.join(varied)}: {error}" if varied else error) from None
+
+    def _latest(self, cell: Cell, names: tuple[str, ...], build: Any, ready: Any) -> Any:
+        key = cell.part(*names).key
+        if self._built.get(names[0], ("",))[0] != key:
+            self._built[names[0]] = key, build(ready)
+        return self._built[names[0]][1]
+
+
+def _content(name: str, item: Any, label: str | None) -> str:
+    """Returns a hash of what a problem, a basis or a device does."""
+    if name == "problem":
+        return item.fingerprint
+    if name == "basis":
+        with tempfile.TemporaryDirectory() as folder:
+            item.save(path := Path(folder, "basis.json"))
+            return digest(path.read_text(encoding="utf-8"))
+    if label is None:
+        raise InputError('A Device in a study needs a name, as in device={"mine": device}.')
+    return ""

@@ -1,0 +1,1 @@
+"""The numerical results of Oshio et al., arXiv:2405.15174, and two figures of our own."""

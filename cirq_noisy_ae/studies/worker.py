@@ -1,0 +1,154 @@
+"""What a worker does: runs and trainings, on problems and devices that it keeps between them."""
+
+import math
+import pickle
+import threading
+import time
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import attrs
+
+from cirq_noisy_ae import progress
+from cirq_noisy_ae.studies import options
+from cirq_noisy_ae.studies.cells import Cell, Parcel
+from cirq_noisy_ae.version import __version__
+
+# The most work that a kill can cost each worker, beside the run that it is in.
+BATCH_SECONDS = 0.5
+_KEPT = 2
+
+# A Dask worker may have several threads, and a device's caches are not made for sharing.
+_own = threading.local()
+
+
+@attrs.frozen
+class Failure:
+    """Why a task has no result."""
+
+    cause: str
+
+
+@attrs.frozen
+class Training:
+    """The training of the basis that all `pretrained` runs of one problem and device share."""
+
+    cell: Cell
+
+    def perform(self) -> Any:
+        """Returns the basis."""
+        problem, _, device = _bench(self.cell)
+        return options.build_basis(self.cell.options | {"seed": self.cell.seed(0)}, problem, device)
+
+
+@attrs.frozen
+class Run:
+    """One estimate. `basis` is the pretrained basis, for a cell that asks for one."""
+
+    cell: Cell
+    repeat: int
+    basis: Parcel | None = None
+
+    def perform(self) -> dict[str, Any]:
+        """Returns the numbers of the run's row."""
+        from cirq_noisy_ae.estimators.estimate import estimate
+
+        problem, truth, device, method = _kept("method", self.cell.key, self._prepare)
+        seed = self.cell.seed(self.repeat)
+        keywords = options.estimate_keywords(self.cell.options | {"seed": seed})
+        result = estimate(problem, device.reseeded(seed), method, **keywords)
+        row: dict[str, Any] = {}
+        for name in ("theta", "probability", "value"):
+            row[name] = getattr(result, name)
+            row[f"{name}_low"], row[f"{name}_high"] = getattr(result, f"{name}_interval")
+        basis = getattr(method, "basis", None)
+        return (
+            row
+            | truth
+            | {
+                "survival_fitted": result.survival,
+                "shots_spent": result.shots,
+                "queries_spent": result.queries,
+                "basis_queries": None if basis is None else basis.queries,
+                "model_fitted": result.model,
+                "shot_error": result.shot_error,
+                "allowance": result.allowance,
+                "qubit_count": len(problem.qubits),
+                "warnings": " ".join(result.warnings),
+            }
+        )
+
+    def _prepare(self) -> tuple[Any, ...]:
+        problem, truth, device = _bench(self.cell)
+        given = _opened(self.cell.part(*(options.OPTIONS.keys() - {"problem", "device"})))
+        if self.basis is not None:
+            given["basis"] = pickle.loads(self.basis.data)
+        return problem, truth, device, options.build_method(given)
+
+
+Task = Run | Training
+
+
+def perform(tasks: Sequence[Task]) -> list[Any]:
+    """Returns the outcomes of the first tasks: as many as start within `BATCH_SECONDS`.
+
+    Runs take from milliseconds to hours, so no count of them makes a good batch.
+    """
+    outcomes = []
+    deadline = time.monotonic() + BATCH_SECONDS
+    with progress.listening(None):
+        for task in tasks:
+            try:
+                outcomes.append(task.perform())
+            except Exception as error:
+                outcomes.append(Failure(" ".join(f"{type(error).__name__}: {error}".split())))
+            if time.monotonic() >= deadline:
+                break
+    return outcomes
+
+
+def perform_pickled(version: str, tasks: bytes) -> bytes:
+    """Does `perform` between two pickles, which keeps a scheduler from looking into either."""
+    if version != __version__:
+        raise ImportError(f"a worker has version {__version__}, and the sweep has {version}")
+    return pickle.dumps(perform(pickle.loads(tasks)))
+
+
+def forget() -> None:
+    """Frees what this thread has kept."""
+    vars(_own).clear()
+
+
+def _bench(cell: Cell) -> tuple[Any, dict[str, float], Any]:
+    """Returns the cell's problem, its true values and its device, with their warm caches."""
+    of_problem, of_device = cell.part(*options.PROBLEM_OPTIONS), cell.part(*options.DEVICE_OPTIONS)
+    problem = _kept("problem", of_problem.key, lambda: options.build_problem(_opened(of_problem)))
+    truth = _kept("truth", of_problem.key, lambda: _truth(problem))
+    device = _kept("device", of_device.key, lambda: options.build_device(_opened(of_device)))
+    return problem, truth, device
+
+
+def _truth(problem: Any) -> dict[str, float]:
+    from cirq_noisy_ae.problems.exact import true_theta
+
+    try:
+        theta = true_theta(problem)
+    except MemoryError:
+        theta = None
+    if theta is None:
+        return {}
+    value = problem.offset + problem.scale * math.sin(theta) ** 2
+    return {"theta_true": theta, "value_true": value}
+
+
+def _opened(cell: Cell) -> dict[str, Any]:
+    return cell.options | {name: pickle.loads(parcel.data) for name, parcel in cell.parcels}
+
+
+def _kept(kind: str, key: str, make: Callable[[], Any]) -> Any:
+    """Returns the thing of that kind and key, from the last few if it is among them."""
+    shelf = vars(_own).setdefault(kind, {})
+    shelf[key] = shelf.pop(key) if key in shelf else make()
+    while len(shelf) > _KEPT:
+        del shelf[next(iter(shelf))]
+    return shelf[key]
