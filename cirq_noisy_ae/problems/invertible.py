@@ -178,6 +178,10 @@ def _usable_gate(op: cirq.Operation, exact_phase: bool) -> cirq.Gate | None:
         if isinstance(gate, cirq.PhasedISwapPowGate) and not math.isfinite(gate.phase_exponent):
             raise _not_finite(op)
         return gate
+    if type(gate) is cirq.PhasedXZGate:
+        if not math.isfinite(gate.x_exponent + gate.z_exponent + gate.axis_phase_exponent):
+            raise _not_finite(op)
+        return gate
     if isinstance(gate, cirq.IdentityGate):
         return gate
     if not cirq.has_unitary(op):

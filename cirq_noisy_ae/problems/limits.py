@@ -9,8 +9,15 @@ INCLUDES = 100
 GATES = 1_000_000
 """Gates of A, once definitions, loops, powers and subcircuits are written out."""
 
-STEPS = 10 * GATES
-"""Statements run and terms worked out in writing them out, which bounds loops that add no gate."""
+STATEMENTS = 2 * GATES
+"""Statements in the text of a program."""
+
+STATEMENT_LENGTH = 500_000
+"""Characters of one statement other than a gate definition. Its syntax tree is 1,000 times that."""
+
+STEPS = 2_000_000
+STEPS_PER_GATE = 20
+"""Terms and statements worked out, and more for each gate made. It ends loops that make none."""
 
 NESTING = 100
 """Levels of definitions, blocks, brackets, includes or subcircuits inside each other."""
@@ -23,6 +30,9 @@ IDLE_QUBITS = 20
 
 MATRIX_QUBITS = 10
 """Qubits of a gate that is known only by its matrix."""
+
+JSON_OBJECTS = 4_000_000
+"""Objects and lists in a JSON file."""
 
 PATTERNS = 4096
 """Patterns of good states, once their overlaps are cut away."""

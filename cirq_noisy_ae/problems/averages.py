@@ -1,0 +1,143 @@
+"""Ready-made problems whose value is a weighted sum: a mean, an integral and an option's price."""
+
+import math
+import reprlib
+from collections.abc import Callable
+from typing import Any
+
+import cirq
+import numpy as np
+import numpy.typing as npt
+import scipy.special
+
+from cirq_noisy_ae import checks
+from cirq_noisy_ae.errors import InputError
+from cirq_noisy_ae.problems import limits
+from cirq_noisy_ae.problems.loading import load_distribution, multiplexed_ry
+from cirq_noisy_ae.problems.problem import Problem
+
+
+def expectation(probabilities: npt.ArrayLike, values: npt.ArrayLike) -> Problem:
+    """Returns the problem whose value is Σ probabilities[x]·values[x].
+
+    The register holds x with its probability. The flag is then 1 with a chance that runs from 0 at
+    the least value to 1 at the greatest, so the interval's width grows with their difference.
+
+    Args:
+        probabilities: Any number of them, adding up to 1.
+        values: One real number for each probability.
+    """
+    weights, numbers = _numbers("probabilities", probabilities), _numbers("values", values)
+    if weights.shape != numbers.shape:
+        raise InputError(
+            f"probabilities and values must have the same shape, not {weights.shape} and "
+            f"{numbers.shape}."
+        )
+    weights, numbers = weights.ravel(), numbers.ravel()
+    if weights.min() < 0:
+        raise InputError(f"probabilities cannot be negative, but one is {weights.min():g}.")
+    if abs(weights.sum() - 1) > 1e-6:
+        raise InputError(
+            f"probabilities must add up to 1, not {weights.sum():.9g}. Divide them by their sum."
+        )
+    # A value that never occurs must not stretch the range, which would widen the interval.
+    low, high = float(numbers[weights > 0].min()), float(numbers[weights > 0].max())
+    checks.real("The range of the values", high - low)
+    numbers = np.clip(numbers, low, high)
+    angles = 2 * np.arctan2(np.sqrt(numbers - low), np.sqrt(high - numbers))
+    n = (len(weights) - 1).bit_length()
+    padding = (0, 2**n - len(weights))
+    *register, flag = qubits = cirq.LineQubit.range(n + 1)
+    ops = load_distribution(np.pad(weights, padding), register)
+    ops += multiplexed_ry(np.pad(angles, padding), register, flag)
+    idle = set(qubits).difference(*(op.qubits for op in ops))
+    circuit = cirq.Circuit(cirq.I.on_each(sorted(idle)), ops)
+    return Problem(circuit, flag, offset=low, scale=high - low)
+
+
+def integral(f: Callable[[float], float], a: float, b: float, n: int = 5) -> Problem:
+    """Returns the problem whose value is the midpoint rule for ∫ f(x) dx from `a` to `b`.
+
+    The rule is off by at most |b − a|³·max|f″| / (24·4ⁿ), which no interval includes.
+
+    Args:
+        f: A real function, called with one float at a time.
+        a: The lower limit.
+        b: The upper limit. If it is below `a`, the sign changes as usual.
+        n: The rule has 2ⁿ points.
+    """
+    if not callable(f):
+        raise InputError(f"f must be a function of one number, not {f!r}.")
+    a, b = checks.real("a", a), checks.real("b", b)
+    width = checks.real("b - a", b - a)
+    count = 2 ** checks.whole("n", n, 0, limits.GRID_QUBITS)
+    points = [a + width * ((index + 0.5) / count) for index in range(count)]
+    return expectation(np.full(count, 1 / count), [width * _height(f, x) for x in points])
+
+
+def european_call(
+    spot: float, strike: float, volatility: float, rate: float, maturity: float, n: int = 4
+) -> Problem:
+    """Returns the problem whose value is today's price of a European call, as in Black-Scholes.
+
+    The log-price at maturity is cut into 2ⁿ cells, the outer two of which take in the tails, and
+    each cell stands at its own mean price. So the grid errs only in the cell that holds the strike.
+    It prices a little low, by an amount that falls about as 4⁻ⁿ and that no interval includes.
+
+    Args:
+        spot: The price today.
+        strike: The price that the option buys at.
+        volatility: The standard deviation of the log-price after one unit of time.
+        rate: The continuously compounded risk-free rate, by which the payoff is discounted.
+        maturity: The time until the option ends.
+        n: The grid has 2ⁿ prices.
+    """
+    spot, strike = checks.between("spot", spot, 0), checks.real("strike", strike, 0)
+    maturity = checks.real("maturity", maturity, 0)
+    spread = checks.real("volatility", volatility, 0) * math.sqrt(maturity)
+    growth = checks.real("rate * maturity", checks.real("rate", rate) * maturity, -100, 100)
+    checks.real("volatility * sqrt(maturity)", spread, 0, 10)
+    n = checks.whole("n", n, 1, limits.GRID_QUBITS)
+    # Edges in standard deviations. A finer grid reaches further, but only slowly, since the top
+    # price sets the range of the values and so the width of the interval.
+    reach = 2 + n / 4
+    edges = np.linspace(-reach, reach + spread, 2**n + 1)
+    edges[0], edges[-1] = -np.inf, np.inf
+    probabilities = _normal_mass(edges)
+    discounted_prices = spot * _normal_mass(edges - spread) / probabilities
+    payoffs = np.maximum(discounted_prices - strike * math.exp(-growth), 0)
+    return expectation(probabilities, payoffs)
+
+
+def _normal_mass(edges: np.ndarray) -> np.ndarray:
+    """Returns the standard normal's mass between edges, from the nearer tail to keep its digits."""
+    below, above = scipy.special.ndtr(edges), scipy.special.ndtr(-edges)
+    return np.where(edges[:-1] > 0, -np.diff(above), np.diff(below))
+
+
+def _height(f: Callable[[float], Any], x: float) -> float:
+    try:
+        height = f(x)
+    except (ArithmeticError, ValueError) as error:
+        raise InputError(f"f fails at the midpoint {x:g}: {error}.") from error
+    if isinstance(height, np.ndarray | np.generic) and height.size == 1:
+        height = height.item()
+    return checks.real(f"f({x:g})", float(height) if isinstance(height, bool) else height)
+
+
+def _numbers(name: str, given: npt.ArrayLike) -> np.ndarray:
+    try:
+        array = np.asarray(given)
+        # A cast would drop imaginary parts, and read text as numbers.
+        array = array.astype(float) if array.dtype.kind in "biufO" else np.empty(0)
+    except (TypeError, ValueError, OverflowError):
+        array = np.empty(0)
+    if array.ndim == 0 or array.size == 0:
+        raise InputError(f"{name} must be a list of real numbers, not {reprlib.repr(given)}.")
+    if array.size > 2**limits.GRID_QUBITS:
+        raise InputError(
+            f"{name} has {array.size:,} entries, past the limit of {2**limits.GRID_QUBITS:,}."
+        )
+    if not np.isfinite(array).all():
+        raise InputError(f"{name} must be finite, but one is {array[~np.isfinite(array)][0]}.")
+    return array

@@ -1,0 +1,48 @@
+"""Exact circuits that load a table of numbers into amplitudes.
+
+The rotations are those of Möttönen et al., arXiv:quant-ph/0407010. The first qubit is the most
+significant bit of an index, as everywhere in Cirq.
+"""
+
+from collections.abc import Sequence
+
+import cirq
+import numpy as np
+
+
+def multiplexed_ry(
+    angles: np.ndarray, controls: Sequence[cirq.Qid], target: cirq.Qid
+) -> list[cirq.Operation]:
+    """Returns Ry and CX gates that turn `target` by `angles[x]` when `controls` hold x.
+
+    Between two CX gates, a rotation's sign is the parity of some controls. So the rotations are the
+    Walsh-Hadamard transform of the angles, and in Gray-code order one CX leads to the next.
+    """
+    spectrum = np.array(angles, dtype=float).reshape((2,) * len(controls))
+    for axis in range(len(controls)):
+        low, high = np.split(spectrum, 2, axis)
+        spectrum = np.concatenate([low + high, low - high], axis) / 2
+    turns = spectrum.ravel()
+    # What is left of a zero after rounding would cost gates and change nothing.
+    negligible = 4 * np.finfo(float).eps * np.abs(turns).max()
+    ops: list[cirq.Operation] = []
+    flips = [cirq.CX(control, target) for control in reversed(controls)]
+    parity = 0
+    for step in range(len(turns)):
+        wanted = step ^ step >> 1
+        if abs(turns[wanted]) > negligible:
+            ops += [flip for bit, flip in enumerate(flips) if (parity ^ wanted) >> bit & 1]
+            ops.append(cirq.ry(float(turns[wanted])).on(target))
+            parity = wanted
+    return ops + [flip for bit, flip in enumerate(flips) if parity >> bit & 1]
+
+
+def load_distribution(
+    probabilities: np.ndarray, qubits: Sequence[cirq.Qid]
+) -> list[cirq.Operation]:
+    """Returns gates that take |0…0⟩ to Σ √probabilities[x] |x⟩, one qubit after another."""
+    ops: list[cirq.Operation] = []
+    for index, qubit in enumerate(qubits):
+        halves = np.sqrt(probabilities.reshape(2**index, 2, -1).sum(axis=2))
+        ops += multiplexed_ry(2 * np.arctan2(halves[:, 1], halves[:, 0]), qubits[:index], qubit)
+    return ops
