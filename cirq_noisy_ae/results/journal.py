@@ -27,7 +27,7 @@ OPENING = f'{{"format": "{FORMAT}"'
 _UNTOUCHED = "The file is left as it is. Give another path for this run's journal."
 
 
-@attrs.frozen
+@attrs.define
 class Contents:
     """What a journal holds: its header's fields, and its finished batches."""
 
@@ -74,7 +74,7 @@ def parse(data: bytes) -> tuple[Contents | None, int]:
             if contents is None:
                 contents = _header(fields)
             else:
-                contents.batches.append(_batch(fields, len(contents.batches)))
+                _add_batch(contents, fields)
         intact = end - len(line) + len(line.rstrip())
     return contents, intact
 
@@ -92,11 +92,13 @@ def _header(fields: Any) -> Contents:
     )
 
 
-def _batch(fields: Any, due: int) -> list[Tally]:
-    record = records.Record("A batch", fields)
+def _add_batch(contents: Contents, fields: Any) -> None:
+    record, due = records.Record("A batch", fields), len(contents.batches)
     if (number := record.take("batch", checks.whole)) != due:
         raise InputError(f"Batch {number} stands where batch {due} should. The journal is damaged.")
-    return list(record.take("tallies", list_of(records.load_tally)))
+    contents.batches.append(list(record.take("tallies", list_of(records.load_tally))))
+    if first := record.take("fit_from_round", checks.whole, 0):
+        contents.counts = attrs.evolve(contents.counts, fit_from_round=first)
 
 
 class Journal:
@@ -175,14 +177,19 @@ class Journal:
             _check_same_run(contents.identity, header["identity"])
             self.seeds, self.batches = contents.seeds, contents.batches
 
-    def append(self, tallies: Iterable[Tally]) -> None:
+    def append(self, tallies: Iterable[Tally], *, fit_from_round: int = 0) -> None:
         """Adds a finished batch, and returns once it is on the disk.
+
+        Args:
+            tallies: The batch.
+            fit_from_round: The run's first fitted round, so that a fit of the journal agrees.
 
         Raises:
             OSError: If it cannot be written. The journal still resumes from the batch before.
         """
         batch = list(tallies)
-        self._write({"batch": len(self.batches), "tallies": [*map(records.dump_tally, batch)]})
+        fields = {"batch": len(self.batches), "tallies": [*map(records.dump_tally, batch)]}
+        self._write(fields | ({"fit_from_round": int(fit_from_round)} if fit_from_round else {}))
         self.batches.append(batch)
 
     def _write(self, fields: dict[str, Any]) -> None:

@@ -77,8 +77,10 @@ def _errors(result: Result) -> list[tuple[str, str]]:
     if result.allowance:
         words = "on each side for model error, which more shots do not shrink"
         rows.append(("allowance", f"{result.allowance:.2e} {words}"))
+    # A table does not give the size of the register, which the other readouts' limit needs.
+    schedule = "schedule" if result.counts.qubits else "flag readout"
     for label, yardstick, meaning in (
-        ("query limit", result.query_limit, "for the best schedule"),
+        ("query limit", result.query_limit, f"for the best {schedule}"),
         ("plain sampling", result.sampling_error, "with no noise"),
     ):
         if yardstick and math.isfinite(yardstick):

@@ -35,6 +35,7 @@ class Result:
             fitted survival. None where that has no bound, as without noise.
         warnings: Plain sentences on why the result may not hold.
         counts: Every setting that was run, with its outcomes.
+        model_option: The model that was asked for, which may be `auto`.
         method: The method and its options, as text. Empty for a fit of counts alone.
         seeds: The seeds that reproduce the run.
         versions: The versions of the packages that made it.
@@ -53,6 +54,7 @@ class Result:
     query_limit: float | None
     warnings: tuple[str, ...]
     counts: Counts = attrs.field(repr=False)
+    model_option: str = "auto"
     method: str = ""
     seeds: Mapping[str, int] = attrs.field(factory=dict, hash=False, repr=False)
     versions: Mapping[str, str] = attrs.field(factory=dict, hash=False, repr=False)

@@ -28,7 +28,7 @@ class Source:
     Attributes:
         counts: The counts.
         confidence: The level of the run's interval, if recorded.
-        model: The noise model that a result used or a journal's run asked for, if recorded.
+        model: The noise model that the run asked for, if recorded.
         method: The method and its options, as text; empty if not recorded.
         seeds: The run's seeds; empty if not recorded.
     """
@@ -106,5 +106,5 @@ def _from_value(value: Any) -> Source:
     elif isinstance(value, Mapping) and "tallies" in value:
         value = records.load_counts_record("counts", value)
     if isinstance(value, Result):
-        return Source(value.counts, value.confidence, value.model, value.method, value.seeds)
+        return Source(value.counts, value.confidence, value.model_option, value.method, value.seeds)
     return Source(value if isinstance(value, Counts) else as_table(value).counts())

@@ -29,6 +29,7 @@ RESULT = Result(
     confidence=0.9,
     survival=0.95,
     model="hardware",
+    model_option="hardware",
     shot_error=0.004,
     allowance=0.003,
     parameters={"overlap0": 0.99, "phase": -0.1},

@@ -104,6 +104,13 @@ def test_a_file_that_is_not_ours_to_extend_is_left_as_it_is(path, content, cause
     assert path.read_bytes() == content
 
 
+def test_rounds_that_the_run_left_out_stay_out(path):
+    with _open(path) as run:
+        run.append(BATCHES[0])
+        run.append(BATCHES[1], fit_from_round=1)
+    assert load_counts(path).counts.fit_from_round == 1
+
+
 def test_two_runs_cannot_share_a_journal(path):
     with _open(path), pytest.raises(InputError, match="Another run is using"):
         _open(path)
