@@ -1,0 +1,38 @@
+"""The commands of `noisy-ae`. Each imports its heavy modules when it runs, so help is quick."""
+
+from typing import Annotated
+
+import typer
+
+from cirq_noisy_ae.cli import console, planning, runs, studies
+from cirq_noisy_ae.version import __version__
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["--help", "-h"]},
+    epilog="Start with: noisy-ae estimate sine --survival 0.95",
+)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        console.show(f"noisy-ae {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool,
+        typer.Option("--version", help="Show the version.", callback=_show_version, is_eager=True),
+    ] = False,
+) -> None:
+    """Amplitude estimation for noisy quantum computers, on Cirq and qsim."""
+
+
+for command in (runs.estimate, runs.fit, planning.plan, runs.train):
+    app.command()(command)
+for command in (studies.sweep, studies.plot, studies.reproduce):
+    app.command()(command)
