@@ -1,5 +1,6 @@
 """A study's distinct combinations of options: checked, named by content, and ready to send."""
 
+import contextlib
 import hashlib
 import json
 import os
@@ -162,7 +163,7 @@ class Plan:
         try:
             problem = self._latest(cell, options.PROBLEM_OPTIONS, options.build_problem, ready)
             device = self._latest(cell, options.DEVICE_OPTIONS, options.build_device, ready)
-            options.check_run(ready, problem, device)
+            _rehearse(ready, problem, device)
         except InputError as error:
             varied = [
                 f"{name} = {value}"
@@ -178,6 +179,28 @@ class Plan:
         return self._built[names[0]][1]
 
 
+class _FirstShot(Exception):
+    """A rehearsal has passed every check."""
+
+
+def _rehearse(ready: options.Options, problem: Any, device: Any) -> None:
+    """Starts the estimate and stops it short of its first shot, so that no check is kept twice."""
+    import cirq
+
+    import cirq_noisy_ae as nae
+
+    def stop(problem: Any, jobs: Any, *_: Any) -> None:
+        device._check(problem, jobs)
+        raise _FirstShot
+
+    if ready.get("basis") == options.PRETRAINED:
+        ready = {**ready, "basis": nae.Basis.from_circuits(problem, cirq.Circuit(), cirq.Circuit())}
+    twin, method = device.reseeded(0), options.build_method(ready)
+    twin._run = stop
+    with contextlib.suppress(_FirstShot), progress.listening(None):
+        nae.estimate(problem, twin, method, **options.estimate_keywords(ready))
+
+
 def _content(name: str, item: Any, label: str | None) -> str:
     """Returns a hash of what a problem, a basis or a device does."""
     if name == "problem":
@@ -188,4 +211,9 @@ def _content(name: str, item: Any, label: str | None) -> str:
             return digest(path.read_text(encoding="utf-8"))
     if label is None:
         raise InputError('A Device in a study needs a name, as in device={"mine": device}.')
-    return ""
+    if not item._simulated:
+        raise InputError(
+            f"The device {label} runs on a sampler that keeps its own seed, so each worker's copy "
+            "would repeat the same samples. Call estimate in a loop, with a journal for each run."
+        )
+    return item._identity()

@@ -76,7 +76,8 @@ def legend(figure: Figure) -> None:
     """Puts one legend for all panels below them, and makes the figure taller to hold it."""
     entries: dict[str, Any] = {}
     for axes in figure.axes:
-        for artist in (*axes.containers, *axes.lines):
+        artists: list[Any] = [*axes.containers, *axes.lines]
+        for artist in artists:
             if not (label := str(artist.get_label())).startswith("_"):
                 entries.setdefault(label, artist)
     if not entries:

@@ -308,7 +308,8 @@ def build_method(
 
 def of_method(method: Any) -> dict[str, Any]:
     """Returns the options from which `build_method` would build `method`."""
-    given = attrs.asdict(method, recurse=False) | {"method": type(method).__name__}
+    given = attrs.asdict(method, recurse=False)
+    given["method"] = type(method).__name__
     if not given.pop("noise_model", True):
         given["model"] = "noiseless"
     if (ansatz := given.pop("ansatz", None)) is not None:
@@ -316,18 +317,6 @@ def of_method(method: Any) -> dict[str, Any]:
             raise InputError("A study takes no ansatz of your own. Train a basis, and give that.")
         given |= {"layers": ansatz.layers, "ry_only": not ansatz.rz}
     return {known(name): parse(name, value) for name, value in given.items() if value is not None}
-
-
-def check_run(options: Options, problem: "Problem", device: "Device") -> None:
-    """Raises `InputError` if a run with resolved `options` would be refused. It spends no shot."""
-    from cirq_noisy_ae.circuits.experiments import Job
-    from cirq_noisy_ae.inference.counts import Setting
-
-    build_method({**options, "basis": load_basis(options)})
-    if options["method"] == "two-step":
-        device.allocate(options["shots"])
-    deepest = Setting(max(options.get("depths", (0,))))
-    device._check(problem, [Job(deepest, options.get("shots", 1))])
 
 
 def estimate_keywords(options: Options) -> dict[str, Any]:

@@ -84,7 +84,7 @@ def items(name: str, value: Any) -> list[Any]:
 
 def grid_points(name: str, value: Any) -> tuple[tuple[int, int], ...]:
     """Reads qubits of a grid: text such as `4_5,4_6` or `q(4, 5), q(4, 6)`, pairs or qubits."""
-    points = []
+    points: list[tuple[int, int]] = []
     for item in value if is_list(value) else [value]:
         if hasattr(item, "row") and hasattr(item, "col"):
             item = (item.row, item.col)

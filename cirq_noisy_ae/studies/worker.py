@@ -18,8 +18,10 @@ from cirq_noisy_ae.version import __version__
 BATCH_SECONDS = 0.5
 _KEPT = 2
 
-# A Dask worker may have several threads, and a device's caches are not made for sharing.
-_own = threading.local()
+_shelves: dict[str, dict[str, Any]] = {}
+# A Dask worker may have several threads, and devices' caches are not made for sharing. Runs hold
+# the interpreter's lock most of the time, so little is lost by taking turns.
+_turn = threading.Lock()
 
 
 @attrs.frozen
@@ -95,8 +97,8 @@ def perform(tasks: Sequence[Task]) -> list[Any]:
     Runs take from milliseconds to hours, so no count of them makes a good batch.
     """
     outcomes = []
-    deadline = time.monotonic() + BATCH_SECONDS
-    with progress.listening(None):
+    with _turn, progress.listening(None):
+        deadline = time.monotonic() + BATCH_SECONDS
         for task in tasks:
             try:
                 outcomes.append(task.perform())
@@ -115,8 +117,9 @@ def perform_pickled(version: str, tasks: bytes) -> bytes:
 
 
 def forget() -> None:
-    """Frees what this thread has kept."""
-    vars(_own).clear()
+    """Frees what this process has kept."""
+    with _turn:
+        _shelves.clear()
 
 
 def _bench(cell: Cell) -> tuple[Any, dict[str, float], Any]:
@@ -147,7 +150,7 @@ def _opened(cell: Cell) -> dict[str, Any]:
 
 def _kept(kind: str, key: str, make: Callable[[], Any]) -> Any:
     """Returns the thing of that kind and key, from the last few if it is among them."""
-    shelf = vars(_own).setdefault(kind, {})
+    shelf = _shelves.setdefault(kind, {})
     shelf[key] = shelf.pop(key) if key in shelf else make()
     while len(shelf) > _KEPT:
         del shelf[next(iter(shelf))]

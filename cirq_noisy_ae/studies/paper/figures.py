@@ -101,7 +101,7 @@ def error_by_theta(summary: pd.DataFrame) -> Figure:
     _methods(axes, summary, "theta_true", linestyle="none")
     thetas = np.linspace(0.02, np.pi / 4 + 0.012, 1500)
     bounds = [flag_bound(DEPTHS, SHOTS, theta, SURVIVAL, QUBITS) for theta in thetas]
-    axes.plot(thetas, bounds, linewidth=0.7, **(drawing.BOUNDS["flag_bound"] | {"linestyle": "-"}))
+    axes.plot(thetas, bounds, color="#D55E00", lw=0.7, label=drawing.BOUNDS["flag_bound"]["label"])
     queries = SHOTS * setups.QUERIES_A_SHOT
     axes.axhline(theory.qcrb(DEPTHS, SHOTS, SURVIVAL, QUBITS), lw=1, **drawing.BOUNDS["qcrb"])
     axes.axhline(theory.query_limit(queries, SURVIVAL, QUBITS), **drawing.BOUNDS["query_limit"])
