@@ -28,6 +28,10 @@ def _lower(operation: cirq.Operation, wires: Mapping[cirq.Qid, int]) -> Iterator
         yield Gate(own, CZ)
     elif gate == cirq.CX:
         yield from cx(*own)
+    elif gate == cirq.CSWAP:
+        # Cirq's own decomposition is for a line, and routing here would only add to it.
+        _, a, b = operation.qubits
+        yield from lowered([cirq.CX(b, a), cirq.CCX(*operation.qubits), cirq.CX(b, a)], wires)
     elif len(own) <= 2:
         yield Gate(own, cirq.unitary(operation))
     elif len(own) <= MOST_WALKED_WIRES and (walked := _one_target(operation)) is not None:

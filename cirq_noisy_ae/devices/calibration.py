@@ -28,7 +28,7 @@ def noise_properties(calibration: Any, device: object) -> Properties:
         return calibration
     import cirq_google
     from cirq_google.engine import calibration_to_noise_properties as convert
-    from cirq_google.engine import extract_gate_times_ns_from_device
+    from cirq_google.engine.virtual_engine_factory import extract_gate_times_ns_from_device
 
     if not isinstance(calibration, cirq_google.Calibration):
         raise InputError(

@@ -57,6 +57,15 @@ class Compiler:
         qubits = self._named if self._ordered or not self._named else set(self._named)
         return type(self), (target, properties, qubits, gate, twirled)
 
+    def identity(self) -> str:
+        """Returns text that tells targets and the user's choices apart, in any process."""
+        source, graph = self.target.source, self.target.graph
+        name = machines.name_of(source) or type(source).__name__
+        size = "" if graph is None else f" ({len(graph)} qubits, {len(graph.edges)} couplers)"
+        gate = f", gate {self._arguments[3]}" if self._arguments[3] else ""
+        qubits = f", qubits {' '.join(map(str, self._named))}" if self._named else ""
+        return f"target {name}{size}{gate}{qubits}"
+
     def _compile(self, problem: Problem) -> Compiled:
         source = problem.qubits
         wires = {qubit: wire for wire, qubit in enumerate(source)}

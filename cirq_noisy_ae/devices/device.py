@@ -17,6 +17,8 @@ from cirq_noisy_ae.devices.backend import Backend, Histogram
 from cirq_noisy_ae.devices.calibration import Properties, noise_properties
 from cirq_noisy_ae.devices.compiler import Compiler
 from cirq_noisy_ae.devices.native import NativeBackend
+from cirq_noisy_ae.devices.qsim import QsimBackend
+from cirq_noisy_ae.devices.sampling import SamplerBackend, checked_noise
 from cirq_noisy_ae.errors import InputError
 from cirq_noisy_ae.inference.counts import OUTCOMES, Counts, Setting, Tally
 from cirq_noisy_ae.problems.problem import Problem
@@ -69,7 +71,7 @@ class Device:
                 "For a noisy simulation, write Device(noise=Depolarizing(survival=0.95))."
             )
         self._first_step = _first_step(first_step)
-        self._noise, self._simulated = _noise_model(noise), sampler is None
+        self._noise, self._simulated = checked_noise(noise) or cirq.NO_NOISE, sampler is None
         twirls = _twirls(twirls)
         self._native: NativeBackend | None = None
         if target is not None:
@@ -110,7 +112,7 @@ class Device:
         backend = _shared_virtual if qubits is None and gate is None else _virtual
         device._backend = device._native = backend(name, qubits, gate, _twirls(twirls))
         device._first_step = _first_step(first_step)
-        device._noise, device._simulated = cirq.NO_NOISE, True
+        device._noise, device._simulated = machines.noise_model(name), True
         device._restart(seed)
         return device
 
@@ -173,6 +175,26 @@ class Device:
         own = seed if self._seed is None else self._seed
         return {"estimate": seed, "device": own, "number": self._estimates - 1}
 
+    def _identity(self) -> str:
+        """Returns what a journal's device must share with the one that resumes it.
+
+        A user's sampler is not told from another, and nor is a calibration: either may have to be
+        replaced between a failure and the next try.
+        """
+        parts = ["simulator" if self._simulated else "sampler"]
+        if isinstance(self._noise, Depolarizing):
+            parts += [f"survival {self._noise.survival!r}"] * (self._noise.survival < 1)
+        elif self._noise is not cirq.NO_NOISE:
+            # Other models' text is very long, or holds an address.
+            plain = isinstance(self._noise, cirq.ConstantQubitNoiseModel)
+            text = repr(self._noise) if plain else ""
+            parts.append(text if text and " at 0x" not in text else type(self._noise).__name__)
+        if self._native is not None:
+            parts.append(self._native.identity())
+        if self._first_step is not None:
+            parts.append(f"first_step {float(self._first_step)!r}")
+        return ", ".join(parts)
+
     def _no_counts(self, problem: Problem) -> Counts:
         """Returns empty counts that hold what a fit needs to know of the problem and the device."""
         return Counts(
@@ -225,18 +247,6 @@ def _first_step(first_step: float | None) -> float | None:
     return first_step
 
 
-def _noise_model(noise: Any) -> Depolarizing | cirq.NoiseModel:
-    if isinstance(noise, Depolarizing):
-        return noise
-    try:
-        return cirq.NoiseModel.from_noise_model_like(noise)
-    except (TypeError, ValueError) as error:
-        raise InputError(
-            "noise must be Depolarizing(survival=...), a cirq.NoiseModel or a one-qubit channel, "
-            f"not {noise!r}."
-        ) from error
-
-
 def _twirls(twirls: Any) -> int | None:
     return None if twirls is None else checks.whole("twirls", twirls, 0, _MOST_TWIRLS)
 
@@ -285,9 +295,6 @@ _shared_virtual = functools.lru_cache(maxsize=16)(_virtual)
 
 
 def _backend(sampler: cirq.Sampler | None, noise: Depolarizing | cirq.NOISE_MODEL_LIKE) -> Backend:
-    from cirq_noisy_ae.devices.qsim import QsimBackend
-    from cirq_noisy_ae.devices.sampling import SamplerBackend
-
     if sampler is None and (noise is None or isinstance(noise, Depolarizing)):
         return QsimBackend(noise.survival if noise else 1.0)
     return SamplerBackend(sampler, noise)

@@ -17,8 +17,8 @@ from cirq_noisy_ae.errors import DeviceError, InputError
 
 # A batch's shots are all in memory at once. This is also a fifth of what Google's engine takes.
 BATCH_REPETITIONS = 1_000_000
-# At 8 bytes each, the values of one sweep stay well inside the engine's 10 MB message.
-SWEEP_VALUES = 500_000
+# At 8 bytes each, the values of a batch's sweeps stay well inside the engine's 10 MB message.
+BATCH_VALUES = 500_000
 RETRY_SECONDS = (0.1, 0.3, 1.0, 3.0)
 
 
@@ -44,6 +44,7 @@ class _Piece(NamedTuple):
     program: int
     points: range
     repetitions: int
+    symbols: int
 
 
 def check(sampler: cirq.Sampler, programs: Sequence[Program]) -> None:
@@ -84,25 +85,25 @@ def _pieces(number: int, program: Program) -> Iterator[_Piece]:
     points = range(len(program.points))
     symbols = len(program.points[0]) if points else 0
     # Equal points would make a sweep with no symbols, which Cirq runs only once.
-    longest = max(1, SWEEP_VALUES // symbols) if symbols else 1
+    longest = max(1, BATCH_VALUES // symbols) if symbols else 1
     for done in range(0, program.repetitions, BATCH_REPETITIONS):
         repetitions = min(BATCH_REPETITIONS, program.repetitions - done)
         step = min(longest, BATCH_REPETITIONS // repetitions)
         for start in points[::step]:
-            yield _Piece(number, points[start : start + step], repetitions)
+            yield _Piece(number, points[start : start + step], repetitions, symbols)
 
 
 def _batches(programs: Sequence[Program]) -> Iterator[list[_Piece]]:
     batch: list[_Piece] = []
-    room = BATCH_REPETITIONS
+    limits = room = np.array([BATCH_REPETITIONS, BATCH_VALUES])
     for number, program in enumerate(programs):
         for piece in _pieces(number, program):
-            size = len(piece.points) * piece.repetitions
-            if size > room:
+            size = len(piece.points) * np.array([piece.repetitions, piece.symbols])
+            if batch and (size > room).any():
                 yield batch
-                batch, room = [], BATCH_REPETITIONS
+                batch, room = [], limits
             batch.append(piece)
-            room -= size
+            room = room - size
     if batch:
         yield batch
 

@@ -13,6 +13,7 @@ from cirq_noisy_ae.circuits.layers import Layer
 from cirq_noisy_ae.circuits.noise import Depolarizing
 from cirq_noisy_ae.circuits.twirling import PAULIS, Twirls
 from cirq_noisy_ae.devices.compiled import Compiled, Runnable
+from cirq_noisy_ae.devices.sampling import with_noise
 from cirq_noisy_ae.devices.target import Target, exponents
 
 Noise = Depolarizing | cirq.NoiseModel
@@ -68,12 +69,16 @@ class Emitter:
         measurement = cirq.measure(*(qubits[wire] for wire in circuit.measured), key=KEY)
         moments.append(cirq.Moment(measurement))
         self._target.validate(cirq.Circuit.from_moments(*moments))
-        if not isinstance(noise, Depolarizing):
-            return _with_noise(cirq.Circuit.from_moments(*moments), noise)
-        if noise.survival < 1:
+        if isinstance(noise, cirq.NoiseModel) and noise is not cirq.NO_NOISE:
+            return with_noise(cirq.Circuit.from_moments(*moments), noise)
+        if isinstance(noise, Depolarizing) and noise.survival < 1:
             for end in reversed(circuit.iteration_ends):
                 moments.insert(starts[end], cirq.Moment(noise.on(*qubits)))
         return cirq.Circuit.from_moments(*moments)
+
+    def moments(self, layers: Sequence[Layer]) -> int:
+        """Returns the fewest moments that `layers` can take, without writing them."""
+        return sum(1 + len(self._core(layer)) for layer in layers)
 
     def _core_moments(self, layer: Layer) -> list[cirq.Moment]:
         qubits = self._compiled.qubits
@@ -96,12 +101,3 @@ def _names(slot: int) -> tuple[str, str, str]:
 
 def _named(row: tuple[Any, ...]) -> bool:
     return isinstance(row[0], str)
-
-
-def _with_noise(circuit: cirq.Circuit, noise: cirq.NoiseModel) -> cirq.Circuit:
-    if noise is cirq.NO_NOISE:
-        return circuit
-    noisy = circuit.with_noise(noise)
-    # Noise after the measurement changes no outcome, but makes simulators start over at each shot.
-    last = max(index for index, moment in enumerate(noisy) if cirq.is_measurement(moment))
-    return noisy[: last + 1]

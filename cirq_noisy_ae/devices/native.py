@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import cirq
 import numpy as np
+import qsimcirq
 
 from cirq_noisy_ae import progress
 from cirq_noisy_ae.circuits import twirling
@@ -16,12 +17,13 @@ from cirq_noisy_ae.devices.backend import Histogram
 from cirq_noisy_ae.devices.compiled import Compiled, Runnable
 from cirq_noisy_ae.devices.compiler import Compiler
 from cirq_noisy_ae.devices.emission import Emitter, Noise, Points
+from cirq_noisy_ae.devices.qsim import check_memory
 from cirq_noisy_ae.devices.target import phased_xz
 from cirq_noisy_ae.problems.problem import Problem
 
 SHOTS_PER_TWIRL, FEWEST_TWIRLS, MOST_TWIRLS = 32, 8, 512
-# Long circuits get fewer twirls by default, so that a job's sweep holds about this many gates.
-_MOST_TWIRLED_SLOTS = 300_000
+# Long circuits get fewer twirls by default, so that a job's sweep holds at most so many gates.
+_LONG_CIRCUIT_SLOTS, _MOST_TWIRLED_SLOTS = 1000, 200_000
 # Above these sizes, qsim's state vectors are faster than a density matrix.
 _MOST_NOISY_QUBITS, _MOST_NOISELESS_QUBITS = 8, 6
 # What each untwirled native gate is taken to over-rotate by, in radians, with no calibration.
@@ -63,6 +65,8 @@ class NativeBackend:
 
     def check(self, problem: Problem, jobs: Sequence[Job]) -> None:
         """Raises `InputError` if the jobs cannot run here. It spends no shots."""
+        if self._sampler is None:
+            check_memory(len(problem.qubits))
         compiled = self.compiler.compile(problem)
         deepest: dict[str, Job] = {}
         for job in sorted(jobs, key=lambda job: job.setting.depth):
@@ -72,6 +76,9 @@ class NativeBackend:
             return
         emitter = self._emitter(compiled)
         for job in deepest.values():
+            engine.check_moments(
+                (job.setting.depth - 1) * emitter.moments(compiled.iteration.layers)
+            )
             circuit = compiled.runnable(job)
             values = emitter.exponents(circuit, twirling.untwirled(circuit.body))[0]
             swept = range(len(values) if self.compiler.twirled and self.compiler.target.form else 0)
@@ -105,6 +112,11 @@ class NativeBackend:
         twirls = twirling.untwirled(body) if rng is None else twirling.draw(body, 1, rng)
         return emitter.circuit(circuit, emitter.exponents(circuit, twirls)[0], (), cirq.NO_NOISE)
 
+    def identity(self) -> str:
+        """Returns text that tells targets and ways to twirl apart, in any process."""
+        twirls = "" if self._twirls is None else f", twirls {self._twirls}"
+        return self.compiler.identity() + twirls
+
     def survival(self, problem: Problem) -> float | None:
         """Returns the chance that an iteration has no error, if calibration or `noise` says."""
         compiled = self.compiler.compile(problem)
@@ -130,9 +142,10 @@ class NativeBackend:
         body = circuit.body
         if not (self.compiler.twirled and body.pairs):
             return _Drawn(circuit, twirling.untwirled(body), np.array([shots]))
-        wanted = min(-(-shots // SHOTS_PER_TWIRL), _MOST_TWIRLED_SLOTS // len(body.slots))
-        count = self._twirls or max(FEWEST_TWIRLS, min(wanted, MOST_TWIRLS))
-        count = max(1, min(count, shots))
+        slots = len(body.slots)
+        wanted = min(-(-shots // SHOTS_PER_TWIRL), MOST_TWIRLS, _MOST_TWIRLED_SLOTS // slots)
+        fewest = FEWEST_TWIRLS if slots <= _LONG_CIRCUIT_SLOTS else 2
+        count = max(1, min(self._twirls or max(fewest, wanted), shots))
         return _Drawn(circuit, twirling.draw(body, count, rng), twirling.shares(shots, count))
 
     def _has_density(self, compiled: Compiled) -> bool:
@@ -154,8 +167,6 @@ class NativeBackend:
         seed = int(rng.integers(2**31 - 1))
         if self._model is not cirq.NO_NOISE and len(compiled.qubits) <= _MOST_NOISY_QUBITS:
             return cirq.DensityMatrixSimulator(seed=seed, dtype=np.complex128)
-        import qsimcirq
-
         return qsimcirq.QSimSimulator(seed=seed)
 
     def _depolarized(

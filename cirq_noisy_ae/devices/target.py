@@ -123,7 +123,8 @@ def _couplers(metadata: cirq.DeviceMetadata) -> nx.Graph:
     # Sets of qubits come in another order in each process, and compiling must not.
     graph = nx.Graph()
     graph.add_nodes_from(sorted(metadata.qubit_set))
-    pairs = (sorted(edge) for edge in metadata.nx_graph.edges())
+    # IonQ's device gives a list of edges in place of a graph.
+    pairs = (sorted(edge) for edge in nx.Graph(metadata.nx_graph).edges)
     graph.add_edges_from(sorted(pair for pair in pairs if pair[0] != pair[1]))
     return graph
 

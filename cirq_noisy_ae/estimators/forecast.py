@@ -15,8 +15,8 @@ _OVERHEAD = 1.25
 # A depth is of no use with fewer than about this many shots, counting the ladder up to it.
 _FEWEST_SHOTS = 150
 _MOST_DEPTHS = 24
-# Which depths tell most depends on θ, so forecasts average over these. No two are alike mod π/N.
-_ANGLES = np.linspace(0.13, 1.43, 7)
+# The error depends on θ, so a forecast is the median over these. θ and π/2 − θ are alike.
+_ANGLES = np.linspace(0.1, 0.7, 7)
 
 
 class Forecast(NamedTuple):
@@ -89,7 +89,7 @@ class Forecaster:
                 return math.inf, 1.0
             variances.append(found.fun**2)
             shots.append(found.x.reshape(2, -1).sum(axis=0) @ (1 / outcomes.queries) / found.fun)
-        return math.sqrt(np.mean(variances)), float(np.mean(shots))
+        return math.sqrt(np.median(variances)), float(np.mean(shots))
 
 
 class Outlook(NamedTuple):
