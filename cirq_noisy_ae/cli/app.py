@@ -32,7 +32,10 @@ def _root(
     """Amplitude estimation for noisy quantum computers, on Cirq and qsim."""
 
 
-for command in (runs.estimate, runs.fit, planning.plan, runs.train):
-    app.command()(command)
-for command in (studies.sweep, studies.plot, studies.reproduce):
-    app.command()(command)
+app.command()(runs.estimate)
+app.command()(runs.fit)
+app.command()(planning.plan)
+app.command()(runs.train)
+app.command()(studies.sweep)
+app.command()(studies.plot)
+app.command()(studies.reproduce)

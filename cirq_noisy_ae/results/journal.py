@@ -5,6 +5,7 @@ import contextlib
 import io
 import json
 import os
+import re
 import sys
 import textwrap
 from collections.abc import Iterable, Mapping
@@ -23,7 +24,9 @@ from cirq_noisy_ae.version import __version__
 
 FORMAT = "cirq-noisy-ae journal"
 VERSION = 1
-OPENING = f'{{"format": "{FORMAT}"'
+_OPENING = f'{{"format": "{FORMAT}"'.encode()
+_HEADER = re.compile(rf'\s*{{[^\n]*"format"\s*:\s*"{FORMAT}"'.encode())
+_HEAD_BYTES = 2**16
 _UNTOUCHED = "The file is left as it is. Give another path for this run's journal."
 
 
@@ -39,20 +42,25 @@ class Contents:
     batches: list[list[Tally]]
 
 
+def has_header(data: bytes) -> bool:
+    """Whether `data` opens as a journal does, in whatever order a tool has put the keys."""
+    return bool(_HEADER.match(data[:_HEAD_BYTES].removeprefix(codecs.BOM_UTF8)))
+
+
 def read_if_journal(path: FilePath) -> bytes | None:
     """Returns a file's bytes if it opens as a journal does. A pipe is left unread."""
     with contextlib.suppress(OSError, ValueError):
         if os.path.isfile(path) and os.path.getsize(path) <= records.MAX_BYTES:
             with open(path, "rb") as file:
-                if file.read(len(OPENING)) == OPENING.encode():
-                    return OPENING.encode() + file.read()
+                if has_header(head := file.read(_HEAD_BYTES)):
+                    return head + file.read()
     return None
 
 
 def parse(data: bytes) -> tuple[Contents | None, int]:
     """Returns a journal's contents, or None if it has no whole header, and its intact length.
 
-    A write that was cut short leaves a last line that is no JSON. That line is left out.
+    A write that was cut short leaves a last line with open braces or zero bytes. It is left out.
     """
     start = len(codecs.BOM_UTF8) if data.startswith(codecs.BOM_UTF8) else 0
     lines = data[start:].rstrip(b"\0 \t\r\n").splitlines(keepends=True)
@@ -64,7 +72,8 @@ def parse(data: bytes) -> tuple[Contents | None, int]:
         try:
             fields = records.parse_json(line)
         except InputError:
-            if number == len(lines):
+            is_torn = b"\0" in line or not 0 < line.count(b"{") <= line.count(b"}")
+            if number == len(lines) and is_torn:
                 break
             raise InputError(
                 f"Line {number} is damaged. To keep the batches above it, "
@@ -166,8 +175,8 @@ class Journal:
 
     def _start(self, header: dict[str, Any]) -> None:
         self._file.seek(0)
-        data = self._file.read(len(OPENING) + len(codecs.BOM_UTF8))
-        if not OPENING.encode().startswith(data.removeprefix(codecs.BOM_UTF8)[: len(OPENING)]):
+        data = self._file.read(_HEAD_BYTES)
+        if not has_header(data) and not _OPENING.startswith(data.removeprefix(codecs.BOM_UTF8)):
             raise InputError(f"This is not a journal. {_UNTOUCHED}")
         contents, self._intact = parse(data + self._file.readall())
         if contents is None:

@@ -145,12 +145,13 @@ def load_tally(name: str, fields: Any) -> Tally:
     """Reads what `dump_tally` writes."""
     record = Record(name, fields)
     with reading(name):
+        angles = record.take("parameters", list_of(checks.real), ())
         setting = Setting(
             record.take("depth", checks.whole),
             record.take("readout", text),
             record.take("angle", checks.real, 0.0),
             record.take("phase", checks.real, 0.0),
-            record.take("parameters", list_of(checks.real), ()),
+            angles,
         )
         pairs = record.take("bitstrings", list_of(list_of(checks.whole, 2)), ())
         return Tally(
@@ -180,8 +181,9 @@ def dump_counts(counts: Counts) -> dict[str, Any]:
 def load_counts_record(name: str, fields: Any) -> Counts:
     """Reads what `dump_counts` writes."""
     record = Record(name, fields)
+    tallies = record.take("tallies", list_of(load_tally))
     return Counts(
-        tallies=record.take("tallies", list_of(load_tally)),
+        tallies=tallies,
         qubits=record.take("qubits", optional(checks.whole)),
         good_fraction=record.take("good_fraction", checks.real),
         offset=record.take("offset", checks.real),

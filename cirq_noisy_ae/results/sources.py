@@ -85,9 +85,9 @@ def _read_open_file(file: Any) -> str:
 
 
 def _from_text(content: str) -> Source:
-    if content.lstrip().startswith(journal.OPENING):
-        return _from_journal(content.encode())
-    if _JSON.match(content):
+    if journal.has_header(data := content.encode()):
+        return _from_journal(data)
+    if _JSON.match(content) or '"format": "cirq-noisy-ae ' in content:
         return _from_value(records.parse_json(content))
     return Source(read_table(content).counts())
 

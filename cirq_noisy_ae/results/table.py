@@ -40,7 +40,7 @@ class Table:
         ]
         if not tallies:
             raise InputError("The table holds no shots. Give a row of counts for each depth.")
-        return Counts(tallies)
+        return Counts().extended(tallies)
 
     def _settle_marks(self, places: dict[str, list[int]]) -> dict[int, tuple[int, int]]:
         """Reads cells such as 1.234 in the one way that the rest of the table allows."""

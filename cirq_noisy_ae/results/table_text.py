@@ -26,6 +26,9 @@ def read_table(text: str) -> Table:
         for number, cells in _split(lines[start + 1 :], delimiter, start + 1)
         if not _is_decoration(cells, header, places["depth"][0])
     ]
+    # A first row with no digit in it gives the units.
+    if rows and not any(char.isdigit() for cell in rows[0][1] for char in cell):
+        del rows[0]
     while rows and _is_footnote(rows[-1][1]):
         rows.pop()
     used = max(max(found) for found in places.values()) + 1
@@ -109,7 +112,9 @@ def _is_comment(line: str) -> bool:
     # A spreadsheet's errors, such as #N/A and ####, are cells that must be refused.
     if re.match(r"\s*#(N/A|[A-Z]+(/0)?[!?]|#+[,;\t])", line):
         return False
-    return line.lstrip().startswith("#") or (len(line) < 500 and bool(_RULE.fullmatch(line)))
+    return line.lstrip().startswith(("#", "```")) or (
+        len(line) < 500 and bool(_RULE.fullmatch(line))
+    )
 
 
 def _holds_a_row(cell: str, delimiter: str) -> bool:

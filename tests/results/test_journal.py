@@ -75,6 +75,12 @@ def test_what_a_power_cut_leaves_is_survived(path, tail):
     assert path.read_bytes() == WHOLE
 
 
+def test_a_journal_with_its_keys_sorted_resumes(path):
+    path.write_text("\n".join(json.dumps(json.loads(line), sort_keys=True) for line in LINES[:3]))
+    assert _finish(path) == 2
+    assert load_counts(path).counts == COUNTS
+
+
 def test_a_journal_that_went_through_windows_resumes(path):
     path.write_bytes(b"\xef\xbb\xbf" + b"".join(LINES[:3]).replace(b"\n", b"\r\n"))
     assert _finish(path) == 2
@@ -92,6 +98,7 @@ def test_a_journal_that_went_through_windows_resumes(path):
         (WHOLE.replace(b'"version": 1', b'"version": 9'), "Upgrade"),
         (LINES[0] + LINES[1][:40] + b"\n" + LINES[2], "Line 2 is damaged"),
         (LINES[0] + LINES[1] + LINES[3], "Line 3: Batch 2 stands where batch 1"),
+        (WHOLE.replace(b"-0.2}", b"-0.2,}"), "Line 4 is damaged"),
         (WHOLE + LINES[3], "Line 5"),
         (WHOLE.replace(b"[900, 100]", b"[900]"), "Line 2"),
     ],

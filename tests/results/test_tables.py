@@ -35,6 +35,8 @@ def _rows(source):
         "Good outcomes and shots by depth\n" + CLEAN,
         "[draft] run,,\nshots,4000,\n" + CLEAN + "Total,20000,13160\n\nSource: our lab, 2026\n",
         "# 1, 2, 3\n" + CLEAN.replace("\n1,", "\n# a remark\n1,"),
+        "```csv\n" + CLEAN + "```\n",
+        "depth,shots,good\n-,(count),(count)\n" + BODY,
         "M,N,Hits\n" + BODY,
         "k,num_shots,ones\n" + BODY,
         '"Grover iterations (m)","No. of shots","Good outcomes"\n' + BODY,
