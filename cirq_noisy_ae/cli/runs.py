@@ -52,7 +52,7 @@ def estimate(
         with meter.showing():
             problem, device = options.build_problem(chosen), options.build_device(chosen)
             if chosen.get("basis") == options.PRETRAINED:
-                options.check_run(chosen, problem, device)
+                _check_before_training(chosen, problem, device, journal)
             method = options.build_method(chosen, problem, device)
             keywords = options.estimate_keywords(chosen)
             result = nae.estimate(problem, device, method, journal=journal, **keywords)
@@ -66,6 +66,19 @@ def estimate(
         )
         console.warn(method.basis.warnings)
     outputs.deliver(result)
+
+
+def _check_before_training(
+    chosen: options.Options, problem: Any, device: Any, journal: str | None
+) -> None:
+    from cirq_noisy_ae.studies.cells import _rehearse
+
+    if journal is not None and "seed" not in chosen:
+        raise nae.InputError(
+            "With no seed, --basis pretrained trains another basis each time, so the journal could "
+            "not resume. Add --seed, or store a basis with `noisy-ae train`."
+        )
+    _rehearse(chosen, problem, device)
 
 
 def fit(

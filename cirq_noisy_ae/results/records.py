@@ -145,7 +145,7 @@ def load_tally(name: str, fields: Any) -> Tally:
     """Reads what `dump_tally` writes."""
     record = Record(name, fields)
     with reading(name):
-        angles = record.take("parameters", list_of(checks.real), ())
+        angles: Any = record.take("parameters", list_of(checks.real), ())
         setting = Setting(
             record.take("depth", checks.whole),
             record.take("readout", text),
@@ -181,7 +181,7 @@ def dump_counts(counts: Counts) -> dict[str, Any]:
 def load_counts_record(name: str, fields: Any) -> Counts:
     """Reads what `dump_counts` writes."""
     record = Record(name, fields)
-    tallies = record.take("tallies", list_of(load_tally))
+    tallies: Any = record.take("tallies", list_of(load_tally))
     return Counts(
         tallies=tallies,
         qubits=record.take("qubits", optional(checks.whole)),

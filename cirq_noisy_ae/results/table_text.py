@@ -10,7 +10,7 @@ from cirq_noisy_ae.results.table import MAX_ROWS, Table
 
 DELIMITERS = (",", ";", "\t", "|", " ")
 MAX_TITLE_LINES = 1000
-_RULE = re.compile(r"[-=:|+ \t]*[-=]{3}[-=:|+ \t]*")
+_RULE = re.compile(r"[-=:|+ \t]+")
 _TOTALS = ("total", "totals", "sum", "grand total")
 
 
