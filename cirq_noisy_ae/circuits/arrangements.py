@@ -84,6 +84,6 @@ def _reflections(shape: Shape) -> list[list[Gate]]:
     if size <= MOST_WALKED_WIRES:
         gates = parities.zero_reflection(size)
     else:
-        wires = {qubit: qubit.x for qubit in cirq.LineQubit.range(size)}
+        wires: dict[cirq.Qid, int] = {qubit: qubit.x for qubit in cirq.LineQubit.range(size)}
         gates = lowered(grover.zero_reflection(list(wires)).all_operations(), wires)
     return [simplified(shape.route_in_place(simplified(gates)))]

@@ -12,6 +12,8 @@ from cirq_noisy_ae.errors import InputError
 
 # A walk over parities takes up to 2**k CZ on k wires. Cirq's quadratic scheme wins above this.
 MOST_WALKED_WIRES = 8
+# A matrix with no structure takes about 4**k / 2.
+_MOST_MATRIX_WIRES = 6
 
 
 def lowered(operations: Iterable[cirq.Operation], wires: Mapping[cirq.Qid, int]) -> list[Gate]:
@@ -44,10 +46,10 @@ def _parts(operation: cirq.Operation) -> Iterable[cirq.Operation]:
     parts = cirq.decompose_once(operation, None)
     if parts is not None:
         return parts
-    if len(operation.qubits) > MOST_WALKED_WIRES:
+    if len(operation.qubits) > _MOST_MATRIX_WIRES:
         raise InputError(
             f"A gate on {len(operation.qubits)} qubits has no decomposition, and is too large to "
-            f"compile from its matrix. Write it as gates on at most {MOST_WALKED_WIRES} qubits."
+            f"compile from its matrix. Write it as gates on at most {_MOST_MATRIX_WIRES} qubits."
         )
     return cirq.quantum_shannon_decomposition(list(operation.qubits), cirq.unitary(operation))
 

@@ -66,7 +66,7 @@ class Shape:
         return routed
 
     def _best_swap(
-        self, place: list[int], ahead: list[tuple[int, ...]], latest: dict[int, set[int]]
+        self, place: list[int], ahead: Sequence[tuple[int, ...]], latest: dict[int, set[int]]
     ) -> tuple[int, tuple[int, int]]:
         distance, options = self._distance, []
         ends = [place[qubit] for qubit in ahead[0]]

@@ -12,7 +12,7 @@ H, X, Z = (cirq.unitary(gate) for gate in (cirq.H, cirq.X, cirq.Z))
 CZ, SWAP = cirq.unitary(cirq.CZ), cirq.unitary(cirq.SWAP)
 TOLERANCE = 1e-9
 
-_PAIR = cirq.LineQubit.range(2)
+_PAIR: tuple[cirq.Qid, cirq.Qid] = (cirq.LineQubit(0), cirq.LineQubit(1))
 
 
 class Gate(NamedTuple):

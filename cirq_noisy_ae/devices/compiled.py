@@ -87,6 +87,11 @@ class Compiled:
         body = Layered.joined(blocks).closed(range(len(self.qubits)))
         return Runnable(body, measured, tuple(ends.tolist()))
 
+    def gate_counts(self, block: Layered) -> tuple[int, int]:
+        """Returns the block's native two-qubit gates, and its single-qubit gates."""
+        natives, pairs = len(self.entangler.natives), len(block.pairs)
+        return natives * pairs, len(block.slots) + (len(self.entangler.core) - natives) * pairs
+
     def error(self, block: Layered) -> float:
         """Returns the sum of the Pauli errors that calibration gives the block."""
         return float(self._errors.of(block, self._places, self._errors.pair))

@@ -83,7 +83,7 @@ class DensitySimulator:
                 moved = [*group, *(wire for wire in order if wire not in group)]
                 state, order = state.transpose(*map(order.index, moved), size), moved
                 if len(group) == 1:
-                    gate, flips = gates[slot], (undo[slot], enter[slot])
+                    gate, flips = gates[slot], [undo[slot], enter[slot]]
                 else:
                     gate, flips = _kron(gates[slot], gates[slot + 1]), [p[slot] for p in paired]
                 waited = self._waited(group, tuple(history[wire] for wire in group))

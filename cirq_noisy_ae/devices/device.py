@@ -109,7 +109,7 @@ class Device:
         """
         checks.choice("A virtual machine's name", name, machines.SIZES)
         device = cls.__new__(cls)
-        backend = _shared_virtual if qubits is None and gate is None else _virtual
+        backend: Any = _shared_virtual if qubits is None and gate is None else _virtual
         device._backend = device._native = backend(name, qubits, gate, _twirls(twirls))
         device._first_step = _first_step(first_step)
         device._noise, device._simulated = machines.noise_model(name), True

@@ -76,7 +76,7 @@ def google_entangler(name: str) -> Entangler:
 
 def compiled_entangler(gateset: cirq.CompilationTargetGateset) -> Entangler:
     """Returns the CZ that a vendor's gateset compiles to."""
-    pair = cirq.LineQubit.range(2)
+    pair: list[cirq.Qid] = [*cirq.LineQubit.range(2)]
     circuit = cirq.optimize_for_target_gateset(cirq.Circuit(cirq.CZ(*pair)), gateset=gateset)
     core: list[Gate] = []
     between = [IDENTITY, IDENTITY]

@@ -26,8 +26,8 @@ SHOTS_PER_TWIRL, FEWEST_TWIRLS, MOST_TWIRLS = 32, 8, 512
 _LONG_CIRCUIT_SLOTS, _MOST_TWIRLED_SLOTS = 1000, 200_000
 # Above these sizes, qsim's state vectors are faster than a density matrix.
 _MOST_NOISY_QUBITS, _MOST_NOISELESS_QUBITS = 8, 6
-# What each untwirled native gate is taken to over-rotate by, in radians, with no calibration.
-_TYPICAL_COHERENT_ERROR = 0.005
+# What each untwirled native gate is taken to over-rotate by, in radians, at the least.
+_TYPICAL_COHERENT_ERROR = 0.01
 
 
 class _Drawn(NamedTuple):
@@ -129,14 +129,14 @@ class NativeBackend:
         """Returns the radians by which unitary errors may change an iteration's turn.
 
         A full twirl leaves none. With no twirl, it is the root sum of squares of the two-qubit
-        gates' error angles: the calibrated ones, or a typical one for each.
+        gates' error angles: the calibrated ones, or a typical one for each if that is more.
         """
         if self.compiler.twirled or (self._sampler is None and self._model is cirq.NO_NOISE):
             return 0.0
         compiled = self.compiler.compile(problem)
         gates = len(compiled.iteration.pairs) * len(compiled.entangler.natives)
         known = compiled.coherent_error(compiled.iteration) if self.compiler.calibrated else 0.0
-        return known if known > 1e-6 else _TYPICAL_COHERENT_ERROR * gates**0.5
+        return max(known, _TYPICAL_COHERENT_ERROR * gates**0.5)
 
     def _draw(self, circuit: Runnable, shots: int, rng: np.random.Generator) -> _Drawn:
         body = circuit.body

@@ -120,7 +120,7 @@ def _connected_sets(
         return round(sum(own) / len(own) ** 2, 12), members
 
     parts = (part for part in nx.connected_components(graph) if len(part) >= size)
-    sets = sorted((node,) for part in parts for node in part)
+    sets: list[tuple[int, ...]] = sorted((node,) for part in parts for node in part)
     for _ in range(size - 1):
         grown = {
             tuple(sorted((*members, new)))

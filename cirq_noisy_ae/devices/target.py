@@ -61,8 +61,8 @@ class Target:
         self.source = target
         metadata = getattr(target, "metadata", None)
         self.graph = None if metadata is None else _couplers(metadata)
-        gatesets = (target, getattr(target, "gateset", None))
-        gatesets += tuple(getattr(metadata, "compilation_target_gatesets", ()))
+        gatesets = [target, getattr(target, "gateset", None)]
+        gatesets += getattr(metadata, "compilation_target_gatesets", ())
         compilers = [each for each in gatesets if isinstance(each, cirq.CompilationTargetGateset)]
         self._compiler = compilers[0] if compilers else None
         self.form = next((form for form in _FORMS if self._takes(form(0.1, 0.2, 0.3))), None)
@@ -106,6 +106,7 @@ class Target:
             raise InputError(f"The target refuses a compiled circuit: {error}") from error
 
     def _takes(self, gates: Sequence[cirq.Gate]) -> bool:
+        places: list[Sequence[cirq.Qid]]
         if self.graph is None:
             places = [cirq.LineQubit.range(2), cirq.GridQubit.rect(1, 2)]
         else:

@@ -1,5 +1,6 @@
 """What a budget can be expected to buy, before any shot is taken."""
 
+import bisect
 import functools
 import math
 from typing import NamedTuple
@@ -116,6 +117,12 @@ class Outlook(NamedTuple):
         reach = min(amplified, plain)
         low, high = max(self.theta - reach, 0), min(self.theta + reach, math.pi / 2)
         return self.scale * (math.sin(high) ** 2 - math.sin(low) ** 2) / 2
+
+    def queries(self, epsilon: float) -> int | None:
+        """Returns the least budget, to two digits, that reaches `epsilon`, if any does."""
+        budgets = [digits * 10**power for power in range(14) for digits in range(10, 100)]
+        index = bisect.bisect_left(budgets, True, key=lambda each: self.half_width(each) <= epsilon)
+        return budgets[index] if index < len(budgets) else None
 
     def gain(self, queries: int) -> float:
         """Returns plain sampling's error over the amplified one. A run can always stay at 1."""

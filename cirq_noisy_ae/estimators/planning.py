@@ -1,10 +1,9 @@
 """`plan`: what an estimate would take on a device, found without spending a shot."""
 
-import bisect
 import math
 import os
 import statistics
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +11,7 @@ import attrs
 import cirq
 
 from cirq_noisy_ae import checks
+from cirq_noisy_ae.devices.compiled import Compiled
 from cirq_noisy_ae.devices.compiler import Compiler
 from cirq_noisy_ae.devices.device import Device, check_problem
 from cirq_noisy_ae.devices.export import write_circuits
@@ -32,7 +32,7 @@ class Plan:
     Attributes:
         qubits: Where the problem's qubits are when the flag is read, with the flag last.
         two_qubit_gate: The native gate. With no target it is `cz`, and the gate counts are those
-            of a processor that couples all its qubits.
+            of a processor that couples all its qubits, or None if A is too large to compile.
         two_qubit_gates_per_iteration: In one Grover iteration, routed.
         single_qubit_gates_per_iteration: In the same. A rotation about any axis counts as one.
         two_qubit_gates_in_preparation: In A.
@@ -50,9 +50,9 @@ class Plan:
 
     qubits: tuple[cirq.Qid, ...]
     two_qubit_gate: str
-    two_qubit_gates_per_iteration: int
-    single_qubit_gates_per_iteration: int
-    two_qubit_gates_in_preparation: int
+    two_qubit_gates_per_iteration: int | None
+    single_qubit_gates_per_iteration: int | None
+    two_qubit_gates_in_preparation: int | None
     iteration_nanoseconds: float | None
     twirled: bool
     survival: float
@@ -95,23 +95,24 @@ class Plan:
         *register, flag = map(str, self.qubits)
         budget = "out of reach" if self.queries is None else f"{self.queries:,}"
         verdict = "pays" if self.amplifying_pays else "does not pay"
+        gates = "not counted, for a gate of A is too large to compile"
+        if self.two_qubit_gates_per_iteration is not None:
+            gates = (
+                f"{self.two_qubit_gates_per_iteration:,} {self.two_qubit_gate} and "
+                f"{self.single_qubit_gates_per_iteration:,} single-qubit gates an iteration, "
+                f"{self.two_qubit_gates_in_preparation:,} {self.two_qubit_gate} in A"
+            )
         rows = [
             ("qubits", ", ".join([*register, f"flag {flag}"])),
-            (
-                "an iteration",
-                f"{self.two_qubit_gates_per_iteration:,} {self.two_qubit_gate} and "
-                f"{self.single_qubit_gates_per_iteration:,} single-qubit gates"
-                + (", twirled" if self.twirled else ""),
-            ),
-            ("preparation", f"{self.two_qubit_gates_in_preparation:,} {self.two_qubit_gate}"),
+            ("gates", gates + (", twirled" if self.twirled else "")),
             ("survival", f"{self.survival:.4g}"),
             ("best depth", f"{self.best_depth:,}"),
             ("queries", budget + ("" if self.shots is None else f", in {self.shots:,} shots")),
             ("half-width", f"{self.epsilon:.2g}"),
-            ("amplifying", f"{verdict}: plain sampling has {self.gain:.3g} times the error"),
+            ("amplifying", f"{verdict}: a gain of {self.gain:.3g} over plain sampling"),
             *(("warning", warning) for warning in self.warnings if warnings),
         ]
-        return "\n".join(f"{name:<14}{text}" for name, text in rows)
+        return "\n".join(f"{name:<12}{text}" for name, text in rows)
 
     def __str__(self) -> str:
         return self.as_text()
@@ -149,20 +150,20 @@ def plan(
     if survival is not None:
         survival = checks.real("survival", survival, 0, 1)
 
-    native = device._native
-    compiler = native.compiler if native else Compiler(cirq.CZTargetGateset())
-    compiled, warnings = compiler.compile(problem), []
+    native, warnings = device._native, []
+    compiled = native.compiler.compile(problem) if native else _on_all_couplers(problem)
+    calibrated = native is not None and native.compiler.calibrated
     survival = device._predicted_survival(problem) if survival is None else survival
+    stray = None
+    if native and compiled:
+        lost = compiled.readout_error + compiled.error(compiled.prepare)
+        stray = -math.expm1(-lost) / 2 if calibrated or survival is None else 0.0
     if survival is None:
-        survival = math.exp(-compiled.error(compiled.iteration)) if native else 1.0
+        survival = math.exp(-compiled.error(compiled.iteration)) if native and compiled else 1.0
         warnings.append(
             "This device has no calibration, so the forecast assumes "
             f"{'typical gate errors' if native else 'no noise'}. Give the survival if you know it."
         )
-    stray = None
-    if native:
-        lost = compiled.readout_error + compiled.error(compiled.prepare)
-        stray = -math.expm1(-lost) / 2 if compiler.calibrated or warnings else 0.0
     outlook = Outlook(
         Forecaster(len(problem.qubits), survival, stray),
         hardware.allowance(device._no_counts(problem), survival) if native else 0.0,
@@ -171,38 +172,31 @@ def plan(
         abs(problem.scale),
     )
 
-    budget: int | None = cap or _DEFAULT_QUERIES
-    if wanted is not None:
-        needed = _least(lambda queries: outlook.half_width(queries) <= wanted)
-        budget = min(filter(None, (needed, cap)), default=None)
-        if needed is None:
-            warnings.append(
-                f"No budget reaches a half-width of {wanted:g}: errors that do not shrink with "
-                f"shots keep it above {outlook.half_width(checks.MAX_SHOTS):.2g}."
-            )
-        elif cap is not None and needed > cap:
-            warnings.append(f"A half-width of {wanted:g} needs about {needed:,} queries.")
+    budget = (
+        (cap or _DEFAULT_QUERIES) if wanted is None else _budget(outlook, wanted, cap, warnings)
+    )
     spent = budget or checks.MAX_SHOTS
     forecast, gain = outlook.forecaster.amplified(spent), outlook.gain(spent)
-    depth, shots = (forecast.depth, forecast.shots) if gain > 1 else (0, spent)
+    depth, shots = (max(forecast.depth, 1), forecast.shots) if gain > 1 else (0, spent)
 
-    nanoseconds = compiled.nanoseconds(compiled.iteration) if compiler.calibrated else None
+    nanoseconds = compiled.nanoseconds(compiled.iteration) if compiled and calibrated else None
     if nanoseconds and depth * nanoseconds > 1000 * _LONGEST_MICROSECONDS:
         warnings.append(
             f"Depth {depth:,} takes over {_LONGEST_MICROSECONDS} µs, which is about the most that "
             "Google's processors run. Give Adaptive a max_depth."
         )
-    natives, pairs = len(compiled.entangler.natives), len(compiled.iteration.pairs)
-    between = len(compiled.entangler.core) - natives
-    placed = tuple(compiled.qubits[wire] for wire in compiled.layout)
+    placed = [compiled.qubits[wire] for wire in compiled.layout] if native and compiled else None
+    pairs, singles = compiled.gate_counts(compiled.iteration) if compiled else (None, None)
     return Plan(
-        qubits=placed if native else problem.qubits,
-        two_qubit_gate=compiled.entangler.name,
-        two_qubit_gates_per_iteration=natives * pairs,
-        single_qubit_gates_per_iteration=len(compiled.iteration.slots) + between * pairs,
-        two_qubit_gates_in_preparation=natives * len(compiled.prepare.pairs),
+        qubits=tuple(placed or problem.qubits),
+        two_qubit_gate=compiled.entangler.name if compiled else "cz",
+        two_qubit_gates_per_iteration=pairs,
+        single_qubit_gates_per_iteration=singles,
+        two_qubit_gates_in_preparation=compiled.gate_counts(compiled.prepare)[0]
+        if compiled
+        else None,
         iteration_nanoseconds=nanoseconds,
-        twirled=native is not None and compiler.twirled,
+        twirled=native is not None and native.compiler.twirled,
         survival=survival,
         best_depth=depth,
         queries=budget,
@@ -216,8 +210,22 @@ def plan(
     )
 
 
-def _least(is_enough: Callable[[int], bool]) -> int | None:
-    """Returns the least budget that is enough, to two digits, or None if there is none."""
-    budgets = [digits * 10**power for power in range(14) for digits in range(10, 100)]
-    index = bisect.bisect_left(budgets, True, key=is_enough)
-    return budgets[index] if index < len(budgets) else None
+def _on_all_couplers(problem: Problem) -> Compiled | None:
+    """Compiles for a device with no target, unless a gate's matrix is too large for that."""
+    try:
+        return Compiler(cirq.CZTargetGateset()).compile(problem)
+    except InputError:
+        return None
+
+
+def _budget(outlook: Outlook, epsilon: float, cap: int | None, warnings: list[str]) -> int | None:
+    """Returns the queries that `epsilon` needs, within `cap`, and warns if they fall short."""
+    needed = outlook.queries(epsilon)
+    if needed is None:
+        warnings.append(
+            f"No budget reaches a half-width of {epsilon:g}: it stays above "
+            f"{outlook.half_width(checks.MAX_SHOTS):.2g}, however many shots are taken."
+        )
+    elif cap is not None and needed > cap:
+        warnings.append(f"A half-width of {epsilon:g} needs about {needed:,} queries.")
+    return min(filter(None, (needed, cap)), default=None)
