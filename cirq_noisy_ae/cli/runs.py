@@ -71,14 +71,14 @@ def estimate(
 def _check_before_training(
     chosen: options.Options, problem: Any, device: Any, journal: str | None
 ) -> None:
-    from cirq_noisy_ae.studies.cells import _rehearse
+    from cirq_noisy_ae.studies.cells import rehearse
 
     if journal is not None and "seed" not in chosen:
         raise nae.InputError(
             "With no seed, --basis pretrained trains another basis each time, so the journal could "
             "not resume. Add --seed, or store a basis with `noisy-ae train`."
         )
-    _rehearse(chosen, problem, device)
+    rehearse(chosen, problem, device)
 
 
 def fit(

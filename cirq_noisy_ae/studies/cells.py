@@ -163,7 +163,7 @@ class Plan:
         try:
             problem = self._latest(cell, options.PROBLEM_OPTIONS, options.build_problem, ready)
             device = self._latest(cell, options.DEVICE_OPTIONS, options.build_device, ready)
-            _rehearse(ready, problem, device)
+            rehearse(ready, problem, device)
         except InputError as error:
             varied = [
                 f"{name} = {value}"
@@ -183,7 +183,7 @@ class _FirstShot(Exception):
     """A rehearsal has passed every check."""
 
 
-def _rehearse(ready: options.Options, problem: Any, device: Any) -> None:
+def rehearse(ready: options.Options, problem: Any, device: Any) -> None:
     """Starts the estimate and stops it short of its first shot, so that no check is kept twice."""
     import cirq
 

@@ -144,6 +144,7 @@ OPTIONS = {
         _TWO_STEP,
     ),
     "pool": Option(spelling.truth, "Fit the first step's counts too.", True, _TWO_STEP),
+    "fall_back": Option(spelling.truth, "Read the flag where that is better.", True, _TWO_STEP),
     "model": Option(_word(MODELS), f"The fit's noise model: {', '.join(MODELS)}.", "auto"),
     "confidence": Option(_between(0, 1), "The level of the intervals.", 0.95),
     "seed": Option(_whole(0, 10**100), "Makes the run repeatable."),
@@ -300,7 +301,7 @@ def build_method(
     if options["method"] == "adaptive":
         own = _pick(options, "queries", "epsilon", "max_depth", "readouts", "max_rounds")
         return nae.Adaptive(basis=basis, **own)
-    own = _pick(options, "shots", "depths", "optimizer", "phase_depth", "pool")
+    own = _pick(options, "shots", "depths", "optimizer", "phase_depth", "pool", "fall_back")
     if basis is None:
         own["ansatz"] = _ansatz(options)
     return nae.TwoStep(basis=basis, **own)
