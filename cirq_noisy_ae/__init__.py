@@ -38,13 +38,15 @@ _HOMES = {
     "train_basis": "estimators.pretraining",
 }
 
-__all__ = sorted(_HOMES)
+__all__ = sorted([*_HOMES, "theory"])
 
 if TYPE_CHECKING:
     pass
 
 
 def __getattr__(name: str) -> Any:
+    if name == "theory":
+        return importlib.import_module(f"{__name__}.inference.theory")
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     value = getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)

@@ -63,3 +63,9 @@ def _span(low: float, high: float) -> str:
     if high < math.inf:
         return f" from {low:,} to {high:,}"
     return f" of at least {low:,}" if low > -math.inf else ""
+
+
+def is_bool(instance: Any, field: Any, value: Any) -> None:
+    """Checks that an attrs field is True or False, so that "no" is not taken for True."""
+    if value not in (True, False):
+        raise InputError(f"{field.name} must be True or False, not {value!r}.")

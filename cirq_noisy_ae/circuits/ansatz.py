@@ -1,6 +1,8 @@
 """The variational circuits C0 and C1, and B′, in which the flag chooses between them."""
 
 import functools
+import itertools
+import math
 from collections.abc import Iterator, Mapping, Sequence
 
 import attrs
@@ -93,14 +95,14 @@ class Chosen:
 
     def _choose(self, operation: cirq.Operation, flag: cirq.Qid) -> Iterator[cirq.OP_TREE]:
         names = cirq.parameter_names(operation)
-        gate = operation.gate
         if not names:
             yield operation
-        elif isinstance(gate, cirq.Ry | cirq.Rz) and _turns_by_its_symbol(gate):
-            (name,), (qubit,) = names, operation.qubits
+        elif (name := turning_symbol(operation)) is not None:
+            (qubit,) = operation.qubits
+            rotation = cirq.ry if isinstance(operation.gate, cirq.Ry) else cirq.rz
             self._rotations.add(name)
             for part in ("mean", "half"):
-                yield type(gate)(rads=sympy.Symbol(f"{name}_{part}")).on(qubit)
+                yield rotation(sympy.Symbol(f"{name}_{part}")).on(qubit)
                 yield cirq.CX(flag, qubit)
         else:
             self._controlled.update(names)
@@ -110,8 +112,12 @@ class Chosen:
                 yield own.controlled_by(flag, control_values=[bit])
 
 
-def _turns_by_its_symbol(gate: cirq.Ry | cirq.Rz) -> bool:
-    return isinstance(gate.exponent * sympy.pi, sympy.Symbol)
+def turning_symbol(operation: cirq.Operation) -> str | None:
+    """Returns the symbol's name if `operation` is Ry or Rz by exactly one symbol."""
+    if not isinstance(operation.gate, cirq.Ry | cirq.Rz):
+        return None
+    angle = operation.gate.exponent * sympy.pi
+    return angle.name if isinstance(angle, sympy.Symbol) else None
 
 
 @functools.lru_cache(maxsize=64)
@@ -120,12 +126,49 @@ def chosen(template: cirq.FrozenCircuit, flag: cirq.Qid) -> Chosen:
     return Chosen(template, flag)
 
 
-def controlled_pair(
+def basis_change(
     c0: cirq.AbstractCircuit, c1: cirq.AbstractCircuit, flag: cirq.Qid
-) -> cirq.FrozenCircuit:
-    """Returns B′ for any two circuits: `c0` where the flag is 0, and `c1` where it is 1."""
-    return cirq.FrozenCircuit(
-        operation.controlled_by(flag, control_values=[bit])
-        for bit, branch in enumerate((c0, c1))
-        for operation in branch.all_operations()
+) -> tuple[cirq.FrozenCircuit, dict[str, float]]:
+    """Returns B′, which is `c0` where the flag is 0 and `c1` where it is 1, and its symbols' values.
+
+    Circuits that differ only in the angles of Ry and Rz share their other gates. Then B′ has
+    symbols, so that a device compiles it once for all angles. Any other pair is controlled.
+    """
+    shape: list[cirq.Operation | tuple[type, cirq.Qid]] = []
+    bad, good = {}, {}
+    for first, second in itertools.zip_longest(c0.all_operations(), c1.all_operations()):
+        turns = first and second and type(first.gate) is type(second.gate) in (cirq.Ry, cirq.Rz)
+        if turns and first.qubits == second.qubits:
+            name = f"a{len(shape)}"
+            bad[name], good[name] = (math.pi * op.gate.exponent for op in (first, second))
+            shape.append((type(first.gate), first.qubits[0]))
+        # Cirq's equality can ignore a global phase, which under the flag's control only moves φ.
+        elif first == second and _is_hashable(first):
+            shape.append(first)
+        else:
+            return cirq.FrozenCircuit(
+                operation.controlled_by(flag, control_values=[bit])
+                for bit, branch in enumerate((c0, c1))
+                for operation in branch.all_operations()
+            ), {}
+    shared = _chosen_for_shape(tuple(shape), flag)
+    return shared.circuit, shared.values(bad, good)
+
+
+def _is_hashable(operation: cirq.Operation) -> bool:
+    try:
+        hash(operation)
+    except TypeError:
+        return False
+    return True
+
+
+@functools.lru_cache(maxsize=64)
+def _chosen_for_shape(
+    shape: tuple[cirq.Operation | tuple[type, cirq.Qid], ...], flag: cirq.Qid
+) -> Chosen:
+    template = cirq.FrozenCircuit(
+        item[0](rads=sympy.Symbol(f"a{index}")).on(item[1]) if isinstance(item, tuple) else item
+        for index, item in enumerate(shape)
     )
+    return Chosen(template, flag)

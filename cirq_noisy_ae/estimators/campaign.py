@@ -1,0 +1,228 @@
+"""The rounds of one adaptive run. docs/design.md derives the rules."""
+
+import math
+
+import attrs
+
+from cirq_noisy_ae import progress
+from cirq_noisy_ae.circuits.experiments import Job
+from cirq_noisy_ae.errors import InputError
+from cirq_noisy_ae.estimators import investment, ladder
+from cirq_noisy_ae.estimators.basis import Basis, phase_settings
+from cirq_noisy_ae.estimators.outlook import Outlook, error_needed, half_width, K
+from cirq_noisy_ae.estimators.run import Run
+from cirq_noisy_ae.inference.counts import Setting
+from cirq_noisy_ae.inference.design import Design, candidates
+from cirq_noisy_ae.inference.model import SURVIVAL, VARIATIONAL
+
+_RUNG_SHOTS = int(K("RUNG", 24))  # The fewest shots that a step to a greater depth is trusted on.
+_GROWTH = 6  # The most that a round at the best depth spends, in units of all rounds before it.
+_FIRST_DEPTH = 11
+_MOST_ROUNDS = 200
+
+
+@attrs.define
+class Campaign:
+    """The state of one run of `Adaptive`, whose attributes these are; `cap` is its `queries`."""
+
+    run: Run
+    cap: int
+    epsilon: float | None
+    max_depth: int
+    readouts: tuple[str, ...]
+    max_rounds: int | None
+    basis: Basis | None
+    _may_train: bool = attrs.field(init=False, default=True)
+    _runnable: int = attrs.field(init=False, default=-1)
+
+    @property
+    def _spent(self) -> int:
+        return self.run.counts.queries
+
+    @property
+    def _rounds_left(self) -> int:
+        return (self.max_rounds or _MOST_ROUNDS) - self.run.rounds
+
+    def collect(self) -> None:
+        """Runs rounds until the budget is spent, or ε is reached or out of reach."""
+        run = self.run
+        run.send(self._first_round())
+        going = True
+        while going and self._rounds_left and self._spent < self.cap and not self._reached():
+            outlook = self._outlook()
+            error = self._error_needed()
+            if error is not None and self._out_of_reach(outlook, error):
+                break
+            going = self._next_round(outlook, error)
+        progress.report("Estimating", 1, 1)
+        if self.epsilon is not None and not self._reached():
+            run.warnings.append(self._shortfall())
+        if run.counts.gate_noise:
+            self._warn_if_amplifying_does_not_pay()
+
+    def _first_round(self) -> list[Job]:
+        """Returns a ladder of depths: short if there are rounds to climb in, and long if not."""
+        expected: float = self.cap
+        if self.epsilon is not None:
+            # Plain sampling would reach ε with about this many, whatever the noise.
+            plain = (self.run.counts.scale / self.epsilon) ** 2
+            hurried = self._rounds_left < 3
+            expected = min(self.cap, max(1.5 * plain if hurried else plain**0.75, 100))
+        least = _RUNG_SHOTS + int(4 * math.log2(max(expected / 1e3, 1)))
+        if self._rounds_left <= 4:
+            budget = expected * {1: 1, 2: 0.1, 3: 0.04, 4: 0.02}[self._rounds_left]
+            deepest = self.max_depth
+        else:
+            budget, deepest = min(0.004 * expected, 20_000), min(_FIRST_DEPTH, self.max_depth)
+        least = max(min(least, int(expected / 40)), 1)
+        budget = min(max(budget, 16 * least), expected)
+        # A device with noisy gates has a few useful depths at most, and a limit on them.
+        if self.run.counts.gate_noise:
+            deepest = min(deepest, 3 * _FIRST_DEPTH)
+        shots = ladder.fit_to(budget, deepest, least)
+        if self._limit(max(shots)) < max(shots):
+            shots = ladder.fit_to(budget, self.max_depth, least)
+
+        plan: dict[Setting, int] = {}
+        for depth, total in shots.items():
+            settings = [Setting(depth)]
+            if self.basis is not None:
+                settings += phase_settings(depth)
+            elif depth and "echo" in self.readouts:
+                settings.append(Setting(depth, "echo"))
+            for k, setting in enumerate(reversed(settings)):
+                plan[setting] = (total + k) // len(settings)
+        jobs = [self._job(setting, each, "ladder") for setting, each in plan.items()]
+        experiments = {(job.setting.depth, job.setting.readout) for job in jobs if job.shots}
+        return jobs + self.run.calibration(len(experiments), max(min(int(expected), 100_000), 1000))
+
+    def _outlook(self) -> Outlook:
+        peaks = self.run.fit() if self.epsilon is None else self.run.analyse().peaks
+        qubits = len(self.run.register) + 1
+        outlook = Outlook.of(peaks, qubits, self.max_depth)
+        if self._limit(outlook.deepest) < outlook.deepest:
+            outlook = Outlook.of(peaks, qubits, self.max_depth)
+        return outlook
+
+    def _next_round(self, outlook: Outlook, error: float | None) -> bool:
+        """Sends the next round, and returns whether there may be another."""
+        left = self.cap - self._spent
+        horizon = left if error is None else min(left, max(outlook.cost(error) - self._spent, 1))
+        progress.report("Estimating", self._spent, self._spent + horizon)
+        if self._invest(outlook, horizon):
+            return True
+        readouts, jobs = set(self.readouts), []
+        if VARIATIONAL not in outlook.belief.peaks.likelihood.model.kind:
+            readouts.discard("variational")
+            if self.basis is not None:
+                jobs = investment.phase_jobs(self.basis, outlook, horizon)
+                left -= sum(job.shots * job.setting.queries for job in jobs)
+
+        budget, curiosity = self._pace(outlook, horizon)
+        if any(job.shots for job in jobs):
+            # The variational readout is about to become the better buy.
+            budget = min(budget, self._spent / 4, left / 10)
+        elif self._rounds_left == 1 or (error is None and left < K("LAST", 2.2) * budget):
+            budget, curiosity = max(horizon, budget), curiosity * K("LASTC", 0.3)
+        budget = min(budget, left)
+        deepest = min(outlook.deepest, max(int((budget / K("MINSH", 12) - 1) / 2), 0))
+        belief = outlook.belief
+        if outlook.climbing and deepest:
+            # A survival near 1 is only an upper bound as yet.
+            x = belief.x.copy()
+            x[SURVIVAL] = min(x[SURVIVAL], K("VCAP", 0.9) ** (1 / deepest))
+            belief = attrs.evolve(belief, x=x)
+        design = Design(belief, candidates(belief, deepest, readouts), budget, curiosity)
+        if error is not None and not jobs:
+            budget = min(self._enough(design, error, budget), left)
+        shots = design.shots(int(budget)) or {Setting(0): max(min(int(budget), left), 1)}
+        purpose = "ladder" if outlook.climbing and budget < horizon / 3 else "estimate"
+        self.run.send(jobs + [self._job(setting, each, purpose) for setting, each in shots.items()])
+        return budget < left
+
+    def _pace(self, outlook: Outlook, horizon: float) -> tuple[float, float]:
+        """Returns the next round's budget, and how much it should care for the survival."""
+        # With few rounds left, each must multiply the spending by more.
+        forced = self._spent * ((1 + horizon / self._spent) ** (1 / self._rounds_left) - 1)
+        if not outlook.climbing:
+            return max(_GROWTH * self._spent, forced), K("CUR0", 0.02)
+        # An alias costs more, the further the final error is below this depth's period.
+        rung = _RUNG_SHOTS * (2 * outlook.deepest + 1)
+        rung *= 1 + K("SLOPE", 0.25) * math.log2(max(horizon / rung, 1))
+        ample = min(0.004 * horizon, 10 * rung)
+        return max(rung, ample, 0.4 * self._spent, forced), K("CUR", 4)
+
+    def _invest(self, outlook: Outlook, horizon: float) -> bool:
+        """Decides once whether to train a basis. Returns whether that took a round."""
+        wanted = self.basis is None and "variational" in self.readouts and self._may_train
+        if not wanted or outlook.climbing or self._rounds_left < 3:
+            return False
+        self._may_train, before = False, self.run.rounds
+        self.basis = investment.train_if_it_pays(self.run, outlook, self.readouts, horizon)
+        return self.run.rounds > before
+
+    def _job(self, setting: Setting, shots: int, purpose: str) -> Job:
+        if self.basis is None:
+            return Job(setting, shots, purpose=purpose)
+        return self.basis._job(setting, shots, purpose)
+
+    def _limit(self, depth: int) -> int:
+        """Returns `depth`, or the device's own limit, which then becomes `max_depth`."""
+        while depth > self._runnable:
+            try:
+                # Two iterations more leave room for the longest readout.
+                self.run.check([Job(Setting(min(depth + 2 * (depth > 0), 10**6)), 1)])
+                self._runnable = depth
+            except InputError:
+                if not depth:
+                    raise
+                depth = self.max_depth = int(0.8 * depth)
+        return depth
+
+    def _reached(self) -> bool:
+        if self.epsilon is None:
+            return False
+        return half_width(self.run.analyse().interval, self.run.counts.scale) <= self.epsilon
+
+    def _error_needed(self) -> float | None:
+        if self.epsilon is None:
+            return None
+        run = self.run
+        error = error_needed(run.analyse(), self.epsilon, run.counts.scale, run.confidence)
+        return max(error, 1e-100)
+
+    def _enough(self, design: Design, error: float, planned: float) -> float:
+        """Returns the budget that reaches `error` if that is in sight, and else the one planned."""
+        # The interval is wider than Fisher's information says while counts are few.
+        ratio = min(self.run.analyse().shot_error ** 2 / design.variance(0), 2)
+        goal = error**2 / max(ratio, 1) / (1.3 if self._rounds_left == 1 else 1.03)
+        budget = max(0.03 * self._spent, 10)
+        while design.variance(budget) > goal and budget < self.cap:
+            budget *= 1.05
+        return budget if budget < 1.5 * planned or self._rounds_left == 1 else planned
+
+    def _out_of_reach(self, outlook: Outlook, error: float) -> bool:
+        """Returns whether even the best case passes the cap, once the noise is roughly known."""
+        known = not outlook.climbing and outlook.hoped <= 1.3 * outlook.best + 1
+        known |= self._spent > min(0.02 * self.cap, 100_000)
+        return known and outlook.cost(error, hopeful=True) > self.cap
+
+    def _shortfall(self) -> str:
+        analysis, error = self.run.analyse(), self._error_needed() or 0.0
+        reached = half_width(analysis.interval, self.run.counts.scale)
+        opening = f"epsilon = {self.epsilon:g} was not reached: the half-width is {reached:.3g}."
+        if error <= 1e-100:
+            return (
+                f"{opening} No budget would reach it, because the allowance for model error "
+                "alone is wider. Ask for a larger epsilon."
+            )
+        needed = max(self._outlook().cost(error), self._spent * 1.1)
+        if self._rounds_left or needed > self.cap:
+            return (
+                f"{opening} It would need about {needed:.2g} queries, and the cap is "
+                f"{self.cap:.2g}. Raise queries, or ask for a larger epsilon."
+            )
+        return f"{opening} It would need about {needed:.2g} queries in all, and more max_rounds."
+
+    def _warn_if_amplifying_does_not_pay(self) -> None:
+        pass

@@ -1,0 +1,97 @@
+"""`estimate`: one call from a problem to a result."""
+
+import contextlib
+import numbers
+import os
+
+from cirq_noisy_ae import checks
+from cirq_noisy_ae.devices.device import Device, check_problem
+from cirq_noisy_ae.errors import InputError
+from cirq_noisy_ae.estimators.adaptive import Adaptive
+from cirq_noisy_ae.estimators.mlae import MLAE
+from cirq_noisy_ae.estimators.run import Run
+from cirq_noisy_ae.estimators.two_step import TwoStep
+from cirq_noisy_ae.inference.analysis import MODEL_CHOICES
+from cirq_noisy_ae.problems.problem import Problem
+from cirq_noisy_ae.results.fit import to_result
+from cirq_noisy_ae.results.journal import Journal
+from cirq_noisy_ae.results.result import Result
+from cirq_noisy_ae.seeds import Seed, as_integer
+
+
+def estimate(
+    problem: Problem,
+    device: Device | None = None,
+    method: Adaptive | MLAE | TwoStep | None = None,
+    *,
+    seed: Seed = None,
+    confidence: float = 0.95,
+    model: str = "auto",
+    journal: str | os.PathLike[str] | None = None,
+) -> Result:
+    """Estimates θ, and with it the problem's value.
+
+    Args:
+        problem: The operator A and its good states.
+        device: Where to run. The default is qsim without noise.
+        method: How to spend the shots. The default is `Adaptive()`.
+        seed: Seeds the method, and our own simulators if the device has no seed.
+        confidence: The level of the intervals.
+        model: The noise model of the fit: `depolarizing` is the paper's, `hardware` adds contrast,
+            floor and an allowance, and `noiseless` ignores noise. `auto` takes `hardware` on a
+            device with a target or when the paper's model misfits, and else the paper's.
+        journal: A file that keeps each finished batch. The same call resumes from it.
+    """
+    device = checked_device(problem, device)
+    method = Adaptive() if method is None else method
+    if not isinstance(method, Adaptive | MLAE | TwoStep):
+        raise InputError(f"method must be Adaptive(), MLAE() or TwoStep(), not {method!r}.")
+    confidence = checks.between("confidence", confidence, 0, 1)
+    checks.choice("model", model, MODEL_CHOICES)
+    if isinstance(method, MLAE) and not method.noise_model:
+        if model not in ("auto", "noiseless"):
+            raise InputError(f"MLAE(noise_model=False) contradicts model={model!r}. Drop one.")
+        model = "noiseless"
+
+    seeds = device._begin(as_integer(seed))
+    with contextlib.ExitStack() as stack:
+        opened = None
+        if journal is not None:
+            identity = {
+                "problem": problem.fingerprint,
+                "method": repr(method),
+                "device": device._identity(),
+                # These two steer what is run next, so a resumed run must keep them.
+                "model": model,
+                "confidence": repr(confidence),
+            }
+            counts = device._no_counts(problem)
+            opened = Journal.open(
+                journal,
+                identity=identity,
+                seeds=seeds,
+                counts=counts,
+                confidence=confidence,
+                model=model,
+            )
+            seeds = stack.enter_context(opened).seeds
+            if isinstance(seed, numbers.Integral) and seed != seeds["estimate"]:
+                raise InputError(
+                    f"{journal} is the journal of a run with seed {seeds['estimate']}, not {seed}. "
+                    "Give that seed or none to resume it, or another path for a new run."
+                )
+        run = Run(problem, device, seeds, confidence, model, opened)
+        method._collect(run)
+    return to_result(
+        run.analyse(), run.counts, confidence, model, repr(method), seeds, tuple(run.warnings)
+    )
+
+
+def checked_device(problem: Problem, device: Device | None) -> Device:
+    """Checks the two arguments that every run starts from, and returns the device to use."""
+    check_problem(problem)
+    if device is not None and not isinstance(device, Device):
+        raise InputError(
+            f"device must be a Device, not a {type(device).__name__}. Write Device(sampler)."
+        )
+    return Device() if device is None else device

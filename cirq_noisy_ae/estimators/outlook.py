@@ -1,0 +1,94 @@
+"""What `Adaptive` makes of a fit: how deep it may go, how deep pays, and what ε would cost."""
+
+import math
+
+import attrs
+import numpy as np
+
+from cirq_noisy_ae.inference import intervals, theory
+from cirq_noisy_ae.inference.analysis import Analysis
+from cirq_noisy_ae.inference.design import Belief
+from cirq_noisy_ae.inference.model import SURVIVAL, THETA
+from cirq_noisy_ae.inference.search import Peaks
+import os
+
+
+def K(n, d):
+    return float(os.environ.get(n, d))
+
+
+# θ is taken to lie within this many standard errors, when depths with aliases are ruled out.
+_SAFETY = K("Z", 3.0)
+_REACH = K("REACH", 1.5)
+# Without noise, the error is about this over the queries.
+_HEISENBERG = 5.0
+
+
+@attrs.frozen(eq=False)
+class Outlook:
+    """A fit, with the depths that it calls for.
+
+    Attributes:
+        belief: What is known.
+        safe: The greatest depth at which the plausible range of θ has no alias.
+        best: The depth with the most information for each query, at the fitted survival.
+        hope: The greatest survival that is plausible.
+        hoped: The best depth at that survival.
+    """
+
+    belief: Belief
+    safe: int
+    best: int
+    hope: float
+    hoped: int
+
+    @classmethod
+    def of(cls, peaks: Peaks, qubits: int, limit: int) -> "Outlook":
+        """Reads a fit, for depths up to `limit`."""
+        belief, likelihood = Belief.of(peaks, _SAFETY), peaks.likelihood
+        # The curve sin²Nθ repeats after π/N, and two readouts in quadrature fix θ within that.
+        reach = _REACH / max(2 * _SAFETY * belief.error, 1e-300)
+        safe = min(int(max(reach - 1, 0) / 2), 4 * int(likelihood.model.depth.max()) + 3, limit)
+        hope = survival = float(belief.x[SURVIVAL])
+        if SURVIVAL in likelihood.free:
+            hope += 1.5 * math.sqrt(intervals.covariances(peaks, peaks.best[None])[0, 1, 1])
+        hope = min(hope, 1.0)
+        best, hoped = (min(theory.best_depth(s, qubits), limit) for s in (survival, hope))
+        return cls(belief, safe, best, hope, hoped)
+
+    @property
+    def climbing(self) -> bool:
+        """Whether a depth that may pay much better is not safe yet."""
+        return self.safe < 0.75 * self.hoped
+
+    @property
+    def deepest(self) -> int:
+        """The greatest depth that is worth a look now."""
+        return min(self.safe, 3 * self.hoped + 6)
+
+    def cost(self, error: float, *, hopeful: bool = False) -> float:
+        """Returns about how many queries in all bring the standard error of θ to `error`."""
+        survival = self.hope if hopeful else float(self.belief.x[SURVIVAL])
+        depth, qubits = self.hoped if hopeful else self.best, self.belief.peaks.likelihood.qubits
+        one_query = theory.qcrb([depth], 1 / (2 * depth + 1), survival, qubits or 1)
+        least = max((one_query / error) ** 2, min(_HEISENBERG / error, (0.5 / error) ** 2))
+        return least if hopeful else 1.3 * least
+
+
+def half_width(interval: tuple[float, float], scale: float) -> float:
+    """Returns the half-width of the value's interval, from θ's."""
+    low, high = np.sin(np.clip(interval, 0, math.pi / 2)) ** 2
+    return abs(scale) * float(high - low) / 2
+
+
+def error_needed(analysis: Analysis, epsilon: float, scale: float, confidence: float) -> float:
+    """Returns the standard error of θ at which the value's half-width is ε.
+
+    It is not positive if the allowance for model error is too much already.
+    """
+    theta, low, high = float(analysis.peaks.best[THETA]), 1e-300, math.pi / 2
+    for _ in range(24):
+        reach = math.sqrt(low * high)
+        fits = half_width((theta - reach, theta + reach), scale) <= epsilon
+        low, high = (reach, high) if fits else (low, reach)
+    return (low - analysis.allowance) / intervals.z_score(confidence)

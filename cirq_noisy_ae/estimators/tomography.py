@@ -1,0 +1,197 @@
+"""The two branch states, estimated from the bitstrings of training readouts.
+
+A probe turns each register qubit to a direction of its own and leaves the flag alone. The flag
+then says which branch a shot belongs to, and is a flag readout for the fit as well.
+"""
+
+import functools
+import math
+from collections.abc import Iterable, Sequence
+
+import attrs
+import numpy as np
+
+from cirq_noisy_ae.circuits.ansatz import Ansatz, Register
+from cirq_noisy_ae.circuits.experiments import Job
+from cirq_noisy_ae.inference.counts import Setting, Tally
+from cirq_noisy_ae.inference.model import Array
+
+Probe = tuple[float, ...]
+"""The angles of one layer: Rz on each qubit, and then Ry on each."""
+
+MOST_QUBITS = 8
+"""A larger register is only estimated qubit by qubit."""
+
+
+@functools.cache
+def probes(size: int, entangled: bool, real: bool) -> tuple[Probe, ...]:
+    """Returns probes that fix a product state, or any pure state if `entangled`.
+
+    Each three give every qubit three directions at right angles. The first three are the axes, and
+    the rest are in general position, where no symmetry of a state can hide from them.
+    """
+    triples = 1 if not entangled or size < 2 else 2 * size - 2
+    found = []
+    for triple in range(triples):
+        # Powers of an irrational number spread evenly and are the same on every machine.
+        turns = 2 * math.pi * (np.outer(triple + size * triple * np.arange(size), _SPREAD) % 1)
+        if real:
+            found += [(*[0.0] * size, *(turns[:, 0] + k * math.pi / 3)) for k in range(3)]
+            continue
+        frames = np.array([_about(2, a) @ _about(1, b) @ _about(2, c) for a, b, c in turns])
+        found += [undoing(frames[:, :, axis]) for axis in range(3)]
+    return tuple(tuple(round(float(angle), 9) for angle in probe) for probe in found)
+
+
+_SPREAD = 1.2207440846057596 ** -np.arange(1.0, 4.0)
+
+
+def _about(axis: int, angle: float) -> Array:
+    matrix, (i, j) = np.eye(3), [(1, 2), (2, 0), (0, 1)][axis]
+    matrix[i, i] = matrix[j, j] = math.cos(angle)
+    matrix[j, i], matrix[i, j] = math.sin(angle), -math.sin(angle)
+    return matrix
+
+
+def undoing(directions: Array) -> Probe:
+    """Returns the layer that turns each qubit's Bloch vector to |0⟩."""
+    x, y, z = directions.T
+    return (*-np.arctan2(y, x), *-np.arctan2(np.hypot(x, y), z))
+
+
+def probe_jobs(register: Register, depth: int, shots: int, chosen: Sequence[Probe]) -> list[Job]:
+    """Returns jobs that share `shots` at `depth` evenly among the probes."""
+    circuit, names = Ansatz(1).circuit(register), Ansatz(1).symbols(len(register))
+    # Which probes get the odd shots moves on with the depth, so a few shots still reach them all.
+    shares = np.roll([(shots + k) // len(chosen) for k in range(len(chosen))], 5 * depth)
+    return [
+        Job(
+            Setting(depth, "training", parameters=probe),
+            int(share),
+            circuit,
+            dict(zip(names, probe, strict=True)),
+            "training",
+        )
+        for probe, share in zip(chosen, shares, strict=True)
+    ]
+
+
+def branch_shares(theta: float, survival: float, depths: Array) -> tuple[Array, Array]:
+    """Returns, by branch and depth, the chance of a shot in that branch and the part not noise."""
+    v, good = survival**depths, np.sin((2 * depths + 1) * theta) ** 2
+    clean = v * np.array([1 - good, good]) + 1e-12
+    total = clean + (1 - v) / 2
+    return total, clean / total
+
+
+@attrs.frozen(eq=False)
+class Branch:
+    """The shots of one branch, each weighed by the chance that it is not noise.
+
+    Attributes:
+        probes: The angles by probe, axis and qubit.
+        probe: For each observation, its probe.
+        bitstring: For each observation, the register's bitstring.
+        weight: For each observation, its effective number of shots.
+        purity: The share of those shots that are not noise.
+    """
+
+    probes: Array
+    probe: np.ndarray
+    bitstring: np.ndarray
+    weight: Array
+    purity: float
+
+    @property
+    def worth(self) -> float:
+        """About how many noiseless shots these are worth."""
+        return float(self.weight.sum() * self.purity**2)
+
+    def bloch_vectors(self) -> Array:
+        """Returns each qubit's Bloch vector, by least squares."""
+        z, y = self.probes[self.probe, 0], self.probes[self.probe, 1]
+        axes = np.stack([-np.sin(y) * np.cos(z), np.sin(y) * np.sin(z), np.cos(y)], axis=-1)
+        places = np.arange(z.shape[1] - 1, -1, -1).astype(self.bitstring.dtype)
+        signs = 1 - 2 * (self.bitstring[:, None] >> places & 1).astype(float)
+        normal = np.einsum("o,oqa,oqb->qab", self.weight, axes, axes) + 0.5 * np.eye(3)
+        pull = np.einsum("o,oq,oqa->qa", self.weight, signs, axes)
+        return np.linalg.solve(normal, pull[..., None])[..., 0] / self.purity
+
+    def state(self, real: bool) -> np.ndarray:
+        """Returns the pure state of greatest likelihood, by Fisher scoring."""
+        rows = _unitaries(self.probes)
+        dimension = rows.shape[-1]
+        seen = np.zeros(rows.shape[:2])
+        np.add.at(seen, (self.probe, self.bitstring), self.weight)
+        shots = np.repeat(seen.sum(axis=1), dimension)
+        rows, seen = rows.reshape(-1, dimension), seen.ravel()
+        rows = rows.real if real else rows
+        # A little noise is always allowed for, so that one stray shot cannot be impossible.
+        purity = min(self.purity, 1 - dimension / (seen.sum() + 4 * dimension))
+        floor = (1 - purity) / dimension
+
+        def score(state: np.ndarray) -> float:
+            return float(seen @ np.log(purity * np.abs(rows @ state) ** 2 + floor))
+
+        def climb(state: np.ndarray) -> tuple[float, np.ndarray]:
+            height, damping = score(state), 1.0
+            for _ in range(60):
+                amplitudes = rows @ state
+                chances = purity * np.abs(amplitudes) ** 2 + floor
+                slope = 2 * purity * amplitudes.conj()[:, None] * rows
+                slope -= np.outer(slope @ state, state.conj())
+                slopes = slope if real else np.hstack([slope.real, -slope.imag])
+                pull = (seen / chances) @ slopes
+                fisher = (slopes.T * (shots / chances)) @ slopes
+                step = np.linalg.solve(fisher + damping * np.eye(len(pull)), pull)
+                if step @ pull < 0.05:
+                    break
+                trial = state + (step if real else step[:dimension] + 1j * step[dimension:])
+                trial /= np.linalg.norm(trial)
+                if (reached := score(trial)) > height:
+                    state, height, damping = trial, reached, max(damping / 3, 1)
+                else:
+                    damping = 5 * damping + 0.1 * seen.sum()
+            return height, state
+
+        # Two starts: the spectral one of phase retrieval, and the best product state.
+        excess = 1 - (shots / dimension + 1) / (seen + 0.3 * shots / dimension + 1)
+        spectral = np.linalg.eigh((rows.conj().T * (excess * shots)) @ rows)[1][:, -1]
+        layer = np.reshape(undoing(self.bloch_vectors()), (1, 2, -1))
+        product = _unitaries(layer)[0, 0].conj()
+        if real:
+            product = (product / np.exp(1j * np.angle(product[np.abs(product).argmax()]))).real
+        starts = (spectral, product / np.linalg.norm(product))
+        return max(map(climb, starts), key=lambda found: found[0])[1].astype(complex)
+
+
+def _unitaries(layers: Array) -> np.ndarray:
+    """Returns the matrix of each layer, from angles by layer, axis and qubit."""
+    phase, cos, sin = np.exp(0.5j * layers[:, 0]), *(f(layers[:, 1] / 2) for f in (np.cos, np.sin))
+    gates = np.array([[cos / phase, -sin * phase], [sin / phase, cos * phase]])
+    matrix = np.ones((len(layers), 1, 1), dtype=complex)
+    for gate in gates.transpose(3, 2, 0, 1):
+        size = 2 * matrix.shape[1]
+        matrix = np.einsum("pab,pcd->pacbd", matrix, gate).reshape(-1, size, size)
+    return matrix
+
+
+def branches(tallies: Iterable[Tally], theta: float, survival: float, size: int) -> list[Branch]:
+    """Splits the shots of probes on `size` qubits between the two branches."""
+    tallies = [tally for tally in tallies if tally.bitstrings]
+    places: dict[Probe, int] = {}
+    records = [
+        (places.setdefault(t.setting.parameters, len(places)), t.setting.depth, bitstring, count)
+        for t in tallies
+        for bitstring, count in t.bitstrings
+    ]
+    table = np.array(records, dtype=np.int64 if size < 62 else object).reshape(-1, 4)
+    angles = np.array(list(places)).reshape(len(places), 2, size)
+    found = []
+    for branch in range(2):
+        probe, depth, bitstring, count = table[table[:, 2] & 1 == branch].T
+        purity = branch_shares(theta, survival, depth.astype(float))[1][branch]
+        weight = count.astype(float) * purity
+        mean = float(weight @ purity / weight.sum()) if len(weight) else 1.0
+        found.append(Branch(angles, probe.astype(int), bitstring >> 1, weight / mean, mean))
+    return found

@@ -1,0 +1,123 @@
+"""The paper's two-step method: Algorithms 1 to 3."""
+
+import math
+from collections.abc import Sequence
+
+import attrs
+import cirq
+
+from cirq_noisy_ae import checks
+from cirq_noisy_ae.circuits.ansatz import Ansatz
+from cirq_noisy_ae.circuits.experiments import Job
+from cirq_noisy_ae.errors import InputError
+from cirq_noisy_ae.estimators import synthesis, training
+from cirq_noisy_ae.estimators.basis import Basis, checked_basis, phase_settings
+from cirq_noisy_ae.estimators.gradient import Descent
+from cirq_noisy_ae.estimators.mlae import PAPER_DEPTHS, checked_shots
+from cirq_noisy_ae.estimators.run import Run
+from cirq_noisy_ae.inference.counts import Setting
+from cirq_noisy_ae.inference.design import Belief, better_readouts
+from cirq_noisy_ae.inference.model import PHASE, THETA
+
+
+@attrs.frozen
+class TwoStep:
+    """A rough estimate while the basis is trained, and then the rest in that basis.
+
+    Every depth gets exactly `shots`. `Device.allocate` gives the first step its part, and about
+    √shots of the second step's measure the phase.
+
+    Attributes:
+        shots: The shots at each depth, training and phase included.
+        depths: The numbers of Grover iterations.
+        basis: A basis to use. Without one, the first step's own shots train it.
+        ansatz: The form of C0 and C1: an `Ansatz`, or your own circuit on the register with Sympy
+            symbols.
+        optimizer: `tomography` estimates the branch states and fits the angles to them. `gradient`
+            is the paper's parameter-shift descent on the local cost.
+        phase_depth: The one depth at which to measure the phase; the paper's is 0. The default
+            uses every depth, since the signal sin 2Nθ is weak at most of them.
+        pool: False fits the second step's counts alone, as the paper does.
+        fall_back: False keeps the variational readout even where the flag's would be better.
+    """
+
+    shots: int = attrs.field(default=10_000, converter=checked_shots)
+    depths: tuple[int, ...] = attrs.field(default=PAPER_DEPTHS, converter=checks.depths)
+    basis: Basis | None = attrs.field(default=None, validator=checked_basis)
+    ansatz: Ansatz | cirq.FrozenCircuit = attrs.field(
+        default=Ansatz(), kw_only=True, converter=synthesis.checked_ansatz
+    )
+    optimizer: str = attrs.field(default="tomography", kw_only=True)
+    phase_depth: int | None = attrs.field(default=None, kw_only=True)
+    pool: bool = attrs.field(default=True, kw_only=True, validator=checks.is_bool)
+    fall_back: bool = attrs.field(default=True, kw_only=True, validator=checks.is_bool)
+
+    def __attrs_post_init__(self) -> None:
+        checks.choice("optimizer", self.optimizer, training.OPTIMIZERS)
+        if self.phase_depth is not None and self.phase_depth not in self.depths:
+            raise InputError(
+                f"phase_depth must be one of the depths {self.depths}, not {self.phase_depth!r}."
+            )
+
+    def _collect(self, run: Run) -> None:
+        """Algorithm 2."""
+        first, second = run.allocate(self.shots)
+        self._check(run)
+        basis = self._first_step(run, first)
+        if not self.pool:
+            run.fit_from(run.rounds)
+        left = self._measure_phase(run, basis, second)
+        settings = self._second_step_settings(run, left)
+        run.send([basis._job(*each) for each in zip(settings, left, strict=True)])
+
+    def _check(self, run: Run) -> None:
+        """Refuses, before any shot, what would fail in the second step."""
+        qubits = (*run.register, run.flag)
+        basis = self.basis or Basis(qubits, cirq.FrozenCircuit(), cirq.FrozenCircuit())
+        basis._check_qubits(qubits)
+        run.check([basis._job(Setting(max(self.depths), "variational"), 1)])
+
+    def _first_step(self, run: Run, shots: int) -> Basis:
+        """Algorithm 3: reads the flag at each depth, while the register's qubits train B′."""
+        calibration = run.calibration(2 * len(set(self.depths)), self.shots)
+        calibration *= run.expects_gate_noise
+        if self.basis is not None or not run.register:
+            run.send(
+                [Job(Setting(m), shots, purpose="first step") for m in self.depths] + calibration
+            )
+            return self.basis or Basis((run.flag,), cirq.FrozenCircuit(), cirq.FrozenCircuit())
+        if self.optimizer == "gradient" or training.needs_gradient(run, self.ansatz):
+            descent = Descent(run, synthesis.template(self.ansatz, run.register))
+            run.send(calibration)
+            return training.as_basis(run, descent.train(self.depths, shots))
+        trainer = training.Trainer(run, self.ansatz, shots * len(self.depths))
+        run.send(trainer.jobs([(depth, shots) for depth in self.depths]) + calibration)
+        return training.as_basis(run, trainer.fit(run.fit().best))
+
+    def _measure_phase(self, run: Run, basis: Basis, shots: int) -> list[int]:
+        """Appendix B. Returns the shots that each depth has left."""
+        each = math.isqrt(self.shots - 1) + 1
+        if self.phase_depth is None:
+            taken = [min(each, shots // 2)] * len(self.depths)
+        else:
+            taken = [0] * len(self.depths)
+            taken[self.depths.index(self.phase_depth)] = min(each * len(self.depths), shots // 2)
+        run.send(
+            [
+                basis._job(setting, (total + odd) // 2, "phase")
+                for depth, total in zip(self.depths, taken, strict=True)
+                for odd, setting in enumerate(phase_settings(depth))
+            ]
+        )
+        return [shots - total for total in taken]
+
+    def _second_step_settings(self, run: Run, shots: Sequence[int]) -> list[Setting]:
+        """Algorithm 1's optimised basis at each depth, from the rough estimate."""
+        peaks = run.fit()
+        if self.fall_back:
+            return better_readouts(Belief.of(peaks, 2), self.depths, shots)
+        theta, phase = peaks.best[THETA], peaks.best[PHASE]
+        return [
+            Setting(depth, "variational", (2 * depth + 1) * theta + math.pi / 4, phase)
+            for depth in self.depths
+        ]

@@ -1,0 +1,97 @@
+"""From counts to an estimate: which model to trust, and how wide the interval must be."""
+
+import math
+
+import attrs
+from scipy.special import stdtrit
+
+from cirq_noisy_ae import checks
+from cirq_noisy_ae.inference import hardware, intervals, misfit
+from cirq_noisy_ae.inference.counts import Counts
+from cirq_noisy_ae.inference.likelihood import MODELS, Likelihood
+from cirq_noisy_ae.inference.model import SURVIVAL, THETA
+from cirq_noisy_ae.inference.search import Peaks, maximize
+
+MODEL_CHOICES = ("auto", *MODELS)
+
+
+@attrs.frozen(eq=False)
+class Analysis:
+    """A fit with its interval.
+
+    Attributes:
+        peaks: The maxima of the likelihood under the model that was used.
+        check: How well that model explains the counts.
+        interval: The interval of θ, allowance included.
+        shot_error: The half-width of the likelihood-ratio interval, in standard errors.
+        allowance: The most that model error adds to one side of the interval.
+        warnings: Why the result may not hold.
+    """
+
+    peaks: Peaks
+    check: misfit.Check
+    interval: tuple[float, float]
+    shot_error: float
+    allowance: float
+    warnings: tuple[str, ...]
+
+
+def choose_model(counts: Counts, model: str) -> tuple[Peaks, misfit.Check, list[str]]:
+    """Fits `counts` under `model`. For `auto`, real noise takes over where the paper's misfits."""
+    name = checks.choice("model", model, MODEL_CHOICES)
+    if model == "auto":
+        name = "hardware" if counts.gate_noise else "depolarizing"
+    likelihood = Likelihood(counts, name)
+    peaks = maximize(hardware.bounded(likelihood, counts) if name == "hardware" else likelihood)
+    check = misfit.check(peaks)
+    warnings = []
+    if check.cause and model == "auto" and name == "depolarizing":
+        warnings.append(
+            f"The counts misfit the paper's noise model ({_deviance(check)}), so contrast and "
+            f"floor were fitted too. The likely cause is {check.cause}."
+        )
+        peaks = maximize(hardware.bounded(likelihood, counts))
+        check = misfit.check(peaks)
+    if check.cause:
+        cause = "noise, which it leaves out" if name == "noiseless" else check.cause
+        # The noiseless fit is a baseline: it keeps the interval that a noise-blind library gives.
+        remedy = "may not hold" if name == "noiseless" else "was widened, and still may not hold"
+        warnings.append(
+            f"The counts misfit the {peaks.likelihood.name} model ({_deviance(check)}). "
+            f"The likely cause is {cause}. The interval {remedy}."
+        )
+    return peaks, check, warnings
+
+
+def analyse(counts: Counts, confidence: float, model: str) -> Analysis:
+    """Returns the estimate that `counts` support, with its interval and warnings."""
+    peaks, check, warnings = choose_model(counts, model)
+    likelihood, theta = peaks.likelihood, float(peaks.best[THETA])
+    z = intervals.z_score(confidence)
+    widen = 1.0
+    if check.cause and likelihood.name != "noiseless":
+        # The excess scatter is itself estimated from few residuals, hence Student's t.
+        widen = check.widen * (stdtrit(max(check.freedom, 2), (1 - confidence) / 2) / z) ** 2
+    low, high = intervals.interval(peaks, confidence, widen)
+    shot_error = (high - low) / (2 * z)
+    if (other := intervals.rival(peaks, z**2)) is not None:
+        warnings.append(
+            f"The counts leave two values of θ open, {theta:.6g} and {other:.6g}, and the interval "
+            "spans both. Add shallower depths or more shots to tell them apart."
+        )
+
+    allowance = 0.0
+    if likelihood.name == "hardware":
+        allowance = hardware.allowance(counts, float(peaks.best[SURVIVAL]))
+    if hardware.too_few_depths(likelihood) and model in ("auto", "hardware"):
+        warnings.append(hardware.too_few_depths_warning(likelihood, counts))
+        if likelihood.name != "hardware":
+            loose = intervals.interval(maximize(hardware.bounded(likelihood, counts)), confidence)
+            allowance = max(low - loose[0], loose[1] - high, 0.0)
+    ends = max(low - allowance, 0.0), min(high + allowance, math.pi / 2)
+    return Analysis(peaks, check, ends, shot_error, allowance, tuple(warnings))
+
+
+def _deviance(check: misfit.Check) -> str:
+    degrees = "degree" if check.freedom == 1 else "degrees"
+    return f"deviance {check.deviance:.3g} on {check.freedom} {degrees} of freedom"

@@ -1,0 +1,127 @@
+"""Likelihood-ratio intervals for θ, with every other parameter profiled out."""
+
+import math
+import statistics
+
+import numpy as np
+
+from cirq_noisy_ae.inference.likelihood import VAGUE
+from cirq_noisy_ae.inference.model import THETA, Array
+from cirq_noisy_ae.inference.search import Peaks
+
+_SIDES = np.array([-1.0, 1.0])
+
+
+def z_score(confidence: float) -> float:
+    """Returns how many standard errors a normal interval of this level reaches to each side."""
+    return -statistics.NormalDist().inv_cdf((1 - confidence) / 2)
+
+
+def inside(x: Array) -> Array:
+    """Returns `x` with θ moved just off the ends, where its information is 0/0."""
+    x = x.copy()
+    x[..., THETA] = np.clip(x[..., THETA], 1e-11, math.pi / 2 - 1e-11)
+    return x
+
+
+def covariances(peaks: Peaks, x: Array) -> Array:
+    """Returns the covariance of the free parameters at each row of `x`."""
+    free = peaks.likelihood.free
+    return invert(peaks.likelihood.information(inside(x), free) + np.diag(VAGUE[free]))
+
+
+def invert(information: Array) -> Array:
+    """Inverts Fisher matrices whose entries differ by many orders of magnitude."""
+    scale = 1 / np.sqrt(np.einsum("...aa->...a", information))
+    scales = scale[..., None] * scale[..., None, :]
+    return np.linalg.inv(information * scales + 1e-13 * np.eye(scale.shape[-1])) * scales
+
+
+def interval(peaks: Peaks, confidence: float, widen: float = 1.0) -> tuple[float, float]:
+    """Returns the span of every θ that the counts leave open.
+
+    Args:
+        peaks: The maxima of the likelihood.
+        confidence: The interval's level.
+        widen: A factor on the cut-off, for counts that scatter more than the model allows.
+    """
+    usual = z_score(confidence) ** 2
+    ends = span(peaks, np.full(2, usual * widen))
+    # Where an end rests on a few rare events, the χ² cut-off covers too little: 85% at two
+    # expected events. With none seen, the exact cut-off is −2·ln α, and the excess dies quickly.
+    exact = max(usual, -2 * math.log(1 - confidence))
+    cutoffs = np.minimum(usual * (1 + 4 / _events(peaks, ends) ** 2), exact)
+    if cutoffs.max() > 1.002 * usual:
+        ends = span(peaks, cutoffs * widen)
+    return float(ends[0, THETA]), float(ends[1, THETA])
+
+
+def _events(peaks: Peaks, x: Array) -> Array:
+    """Returns the mean of the Poisson count whose score has the kurtosis of θ's score at `x`."""
+    chances, slopes = peaks.likelihood.model.evaluate(inside(x), [THETA])
+    chances = np.maximum(chances, 1e-30)
+    squares = (slopes[:, 0] / chances) ** 2
+    expected = chances * peaks.likelihood.shots
+    second, fourth = ((expected * squares**power).sum(axis=(1, 2)) for power in (1, 2))
+    return np.maximum(second**2 / (fourth + 1e-300), 1e-3)
+
+
+def span(peaks: Peaks, cutoffs: Array, tolerance: float = 2e-4) -> Array:
+    """Returns the parameters at the least and greatest θ whose deviance is within a cut-off.
+
+    The root of the profile deviance is nearly linear in θ, so each side takes a few secant steps
+    outwards from its outermost open peak. A bracket catches the cases where it is not.
+    """
+    excess = peaks.deviances - peaks.deviances[0]
+    outermost = [
+        np.argmax(np.where(excess < cutoff, side * peaks.points[:, THETA], -np.inf))
+        for side, cutoff in zip(_SIDES, cutoffs, strict=True)
+    ]
+    origin, goal = peaks.points[outermost], np.sqrt(cutoffs - excess[outermost])
+    covariance = covariances(peaks, origin)
+    drift = np.zeros_like(origin)
+    drift[:, peaks.likelihood.free] = covariance[:, 0] / covariance[:, 0, :1]
+    room = np.array([origin[0, THETA], math.pi / 2 - origin[1, THETA]])
+
+    near, near_height = np.zeros(2), np.zeros(2)
+    far, far_height = np.full(2, np.inf), np.full(2, np.inf)
+    distance = np.minimum(goal * np.sqrt(covariance[:, 0, 0]), room)
+    x, anchor = origin.copy(), origin.copy()
+    done = room <= 0
+    for attempt in range(40):
+        theta = origin[:, THETA] + _SIDES * distance
+        # The other parameters start both where they were and where the covariance sends them.
+        starts = np.vstack([anchor, anchor + drift * (theta - anchor[:, THETA])[:, None]])
+        starts[:, THETA] = np.tile(theta, 2)
+        found, deviance = peaks.likelihood.climb(starts, hold_theta=True, tolerance=tolerance)
+        better = np.arange(2) + 2 * (deviance[2:] < deviance[:2])
+        x[~done] = found[better][~done]
+        height = np.sqrt(np.maximum(deviance[better] - peaks.deviances[outermost], 0))
+        within = height < goal
+        done |= (np.abs(height - goal) < tolerance * goal) | (within & (distance >= room))
+        anchor[within] = x[within]
+        near, near_height = np.where(within, (distance, height), (near, near_height))
+        far, far_height = np.where(within, (far, far_height), (distance, height))
+        done |= far - near < tolerance * near
+        if done.all():
+            break
+        with np.errstate(invalid="ignore"):
+            share = (goal - near_height) / np.maximum(far_height - near_height, 1e-12)
+            between = near + (far - near) * (share if attempt < 3 or attempt % 2 else 0.5)
+        beyond = distance * np.minimum(goal / np.maximum(height, 1e-12), 3) * (1 + 0.05 * attempt)
+        proposal = np.minimum(np.where(np.isinf(far), beyond, between), room)
+        distance = np.where(done, distance, proposal)
+    return x
+
+
+def rival(peaks: Peaks, cutoff: float) -> float | None:
+    """Returns the best θ that is within `cutoff` of the maximum but cut off from it, if any."""
+    best = peaks.best
+    error = math.sqrt(covariances(peaks, best[None])[0, 0, 0])
+    for x, deviance in zip(peaks.points, peaks.deviances, strict=True):
+        if deviance < peaks.deviances[0] + cutoff and abs(x[THETA] - best[THETA]) > 3 * error:
+            path = best + np.array([0.21, 0.5, 0.77])[:, None] * (x - best)
+            valley = peaks.likelihood.climb(path, hold_theta=True, tolerance=1e-2)[1].max()
+            if valley > peaks.deviances[0] + 2 * cutoff:
+                return float(x[THETA])
+    return None

@@ -1,0 +1,160 @@
+"""The one likelihood that serves every method, and the climb to its nearest peak."""
+
+import copy
+import math
+from collections.abc import Hashable, Sequence
+from typing import Self
+
+import numpy as np
+
+from cirq_noisy_ae.errors import InputError
+from cirq_noisy_ae.inference import model
+from cirq_noisy_ae.inference.counts import CALIBRATIONS, Counts, Tally
+from cirq_noisy_ae.inference.model import PHASE, STRAYS, SURVIVAL, THETA, Array, Model
+from cirq_noisy_ae.inference.scatter import dispersions
+
+MODELS = ("noiseless", "depolarizing", "hardware")
+
+# Each readout's strays sum to less than 1, so the contrast cannot change its sign.
+_LOW = np.array([0, 0, 0, 0, -np.inf, 0, 0, 0, 0, 0, 0, 0])
+_HIGH = np.array([math.pi / 2, 1, 1, 1, np.inf, 0.45, 0.45, 0.3, 0.65, 0.2, 0.2, 0.55])
+# What is known of each parameter before any count, as an inverse variance. It only keeps matrices
+# invertible where the counts say nothing.
+VAGUE = np.array([0.4, 1, 4, 4, 0.3, 25, 25, 25, 25, 25, 25, 25])
+
+_MOST_STEPS = 80
+
+
+class Likelihood:
+    """The deviance of some counts as a function of the parameters.
+
+    Attributes:
+        name: One of `MODELS`.
+        model: The outcome model, with one row for each setting in each round.
+        rounds: The round of each row.
+        observed: The counts by outcome and row, scaled down by the scatter between twirls.
+        shots: Their sums by row.
+        qubits: The size of the register, if it is known.
+        free: The indices of the parameters to fit; θ is the first.
+        low: The least value of each parameter.
+        high: The greatest.
+    """
+
+    def __init__(self, counts: Counts, name: str) -> None:
+        groups: dict[tuple[Hashable, ...], list[Tally]] = {}
+        for tally in counts:
+            fitted = tally.round >= counts.fit_from_round
+            if fitted and tally.setting.readout not in CALIBRATIONS and any(tally.outcomes):
+                groups.setdefault((tally.round, *model.row(tally.setting)), []).append(tally)
+        if not groups:
+            raise InputError("The counts hold no shots of A, so there is nothing to fit.")
+        keys = np.array(list(groups), dtype=float)
+        self.rounds = keys[:, 0]
+        self.model = Model(keys[:, 1:], counts.qubits, counts.good_fraction)
+        self.observed = np.zeros((3, len(groups)))
+        for index, tallies in enumerate(groups.values()):
+            sums = [sum(column) for column in zip(*(t.outcomes for t in tallies), strict=True)]
+            self.observed[: len(sums), index] = sums
+        self.observed /= dispersions(list(groups.values()))
+        self.shots = self.observed.sum(axis=0)
+        self._shares = np.where(self.observed > 0, self.observed / self.shots, 1.0)
+        self.low, self.high = _LOW.copy(), _HIGH.copy()
+        self.qubits = counts.qubits
+        self._choose(name)
+
+    def _choose(self, name: str) -> None:
+        self.name = name
+        self.free = [THETA]
+        if name != "noiseless" and self.model.depth.any():
+            self.free.append(SURVIVAL)
+        if self.model.has_basis:
+            self.free += [model.OVERLAP0, model.OVERLAP1] * (self.qubits != 1) + [PHASE]
+        if name == "hardware":
+            self.free += self.strays()
+
+    def strays(self) -> list[int]:
+        """Returns the indices of the stray chances of the readouts that were run."""
+        return [index for kind in STRAYS if kind in self.model.kind for index in STRAYS[kind]]
+
+    def under(self, name: str) -> Self:
+        """Returns the likelihood of the same counts under another model."""
+        twin = copy.copy(self)
+        twin.low, twin.high = self.low.copy(), self.high.copy()
+        twin._choose(name)
+        return twin
+
+    def deviances(self, chances: Array) -> Array:
+        """Returns the deviance of each row: twice its log-likelihood short of a perfect fit."""
+        ratios = self._shares / np.maximum(chances, 1e-30)
+        return 2 * (self.observed * np.log(ratios)).sum(axis=-2)
+
+    def information(self, x: Array, wanted: Sequence[int]) -> Array:
+        """Returns the Fisher matrix of all the counts at each row of `x`."""
+        return np.einsum("kjab,j->kab", self.model.information(x, wanted), self.shots)
+
+    def _expand(self, x: Array, free: Sequence[int]) -> tuple[Array, Array, Array]:
+        """Returns the deviance, the score and a positive stand-in for the curvature."""
+        chances, slopes = self.model.evaluate(x, free)
+        deviance = self.deviances(chances).sum(axis=-1)
+        chances = np.maximum(chances, 1e-30)
+        flat = slopes.reshape(len(x), len(free), -1)
+        pulls = self.observed / chances
+        score = (flat @ pulls.reshape(len(x), -1, 1))[..., 0]
+        # Fisher's weights, which are infinite at a chance of 0 and would hold a point there.
+        weights = self.shots / np.maximum(chances, 1e-3 / self.shots)
+        curvature = (flat * weights.reshape(len(x), 1, -1)) @ flat.swapaxes(1, 2)
+        return deviance, score, curvature
+
+    def climb(
+        self, starts: Array, *, hold_theta: bool = False, tolerance: float = 1e-7
+    ) -> tuple[Array, Array]:
+        """Returns the nearest peak to each start, and its deviance, by damped Fisher scoring."""
+        free = self.free[hold_theta:]
+        x = np.clip(starts, self.low, self.high)
+        if not free:
+            return x, self.deviances(self.model.evaluate(x, ())[0]).sum(axis=-1)
+        low, high = self.low[free], self.high[free]
+        tolerance += 1e-15 * self.shots.sum()
+        deviance, score, curvature = self._expand(x, free)
+        damping = np.zeros(len(x))
+        live = np.arange(len(x))
+        for _ in range(_MOST_STEPS):
+            here = x[live][:, free]
+            step = _step(score[live], curvature[live], damping[live], low - here, high - here)
+            gain = np.abs((step * score[live]).sum(axis=1))
+            going = gain > tolerance
+            if not hold_theta:
+                # Far below the best, a peak's exact height is of no use.
+                going &= deviance[live] - 30 * gain < deviance.min() + 50
+            if not going.any():
+                break
+            live = live[going]
+            trial = x[live]
+            trial[:, free] = np.clip(here[going] + step[going], low, high)
+            new = self._expand(trial, free)
+            achieved = (deviance[live] - new[0]) / gain[going]
+            better = achieved > 0
+            moved = live[better]
+            x[moved] = trial[better]
+            deviance[moved], score[moved], curvature[moved] = (part[better] for part in new)
+            damping[live] = np.where(achieved > 0.25, damping[live] / 5, 6 * damping[live] + 0.1)
+        return x, deviance
+
+
+def _step(score: Array, curvature: Array, damping: Array, least: Array, most: Array) -> Array:
+    """Returns the Newton step of each point that stays between `least` and `most`."""
+    eye = np.eye(score.shape[1])
+    diagonal = np.einsum("kaa->ka", curvature)
+    extra = 1e-11 * diagonal + damping[:, None] * (diagonal + 1) + 1e-3
+    matrix = curvature + extra[:, None] * eye
+    held = ((least >= 0) & (score < 0)) | ((most <= 0) & (score > 0))
+    step = np.zeros_like(score)
+    for _ in range(3):
+        system = np.where(held[:, :, None], eye, matrix)
+        wish = np.linalg.solve(system, np.where(held, step, score)[..., None])[..., 0]
+        step = np.minimum(np.maximum(wish, least), most)
+        stopped = (step != wish) & ~held
+        if not stopped.any():
+            break
+        held |= stopped
+    return step

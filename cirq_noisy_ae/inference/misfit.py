@@ -1,0 +1,94 @@
+"""Whether counts fit a model, and the likely cause when they do not."""
+
+import attrs
+import numpy as np
+from scipy.special import chdtrc
+
+from cirq_noisy_ae.inference.model import SURVIVAL, THETA, Array
+from cirq_noisy_ae.inference.search import Peaks
+
+# The chance of a false alarm from each of the four tests below, so 1% in all.
+_ALARM = 0.0025
+
+_CAUSES = {
+    "readout": "readout error, or noise that is not depolarizing, such as damping",
+    "drift": "a survival that drifted during the run",
+    "coherent": "a coherent error that adds up over iterations, which twirling would remove",
+    "other": "coherent errors, or noise that changes from one circuit to the next",
+}
+
+
+@attrs.frozen
+class Check:
+    """How well a fit explains its counts.
+
+    Attributes:
+        deviance: The fit's deviance, corrected for small counts.
+        freedom: Its degrees of freedom.
+        cause: The likely cause of a misfit, in words; None if the counts fit.
+        widen: By how much the counts scatter more than the model allows, as a ratio of variances.
+    """
+
+    deviance: float
+    freedom: int
+    cause: str | None
+    widen: float
+
+
+def check(peaks: Peaks) -> Check:
+    """Tests the deviance, and three directions in which real noise leaves the model."""
+    likelihood, x = peaks.likelihood, peaks.best
+    rows, shots = likelihood.model, likelihood.shots
+    strays = [index for index in likelihood.strays() if index not in likelihood.free]
+    wanted = [*likelihood.free, SURVIVAL, *strays]
+    (chances,), (slopes,) = rows.evaluate(x[None], wanted)
+
+    # Williams's correction: a row with few counts has a deviance of up to 1.4, not 1.
+    possible = rows.mix > 0
+    outcomes = possible.sum(axis=0)
+    rarity = (possible / np.maximum(chances, 1e-9)).sum(axis=0) - 1
+    inflation = np.minimum(1 + rarity / (6 * shots * (outcomes - 1)), 1.4)
+    deviance = max(float((likelihood.deviances(chances) / inflation).sum()), 0.0)
+    interior = (x > likelihood.low) & (x < likelihood.high)
+    freedom = max(int((outcomes - 1).sum() - interior[likelihood.free].sum()), 0)
+
+    # A rare outcome counts as if two were expected, which keeps the score tests' tails light.
+    spread = np.sqrt(np.maximum(chances * shots, 2))
+    residual = ((likelihood.observed - chances * shots) / spread).ravel()
+    scaled = slopes * shots / spread
+    fitted = len(likelihood.free)
+    spent = np.bincount(np.unique(likelihood.rounds, return_inverse=True)[1], shots * rows.queries)
+    time = (spent.cumsum() - spent / 2)[np.unique(likelihood.rounds, return_inverse=True)[1]]
+    directions = {
+        "readout": scaled[fitted + 1 :],
+        "drift": scaled[fitted : fitted + 1] * (time / spent.sum()) * (SURVIVAL in likelihood.free),
+        # A coherent error changes the angle of an iteration, but not the angle that A starts at.
+        "coherent": scaled[THETA : THETA + 1] / rows.queries,
+    }
+    explained = _basis(scaled[:fitted].reshape(fitted, -1))
+    tests = {name: _score(residual, extra, explained) for name, extra in directions.items()}
+    tests["other"] = (deviance, max(freedom, 1))
+    tails = {name: float(chdtrc(*test[::-1])) if test[1] else 1.0 for name, test in tests.items()}
+    if min(tails.values()) > _ALARM:
+        return Check(deviance, freedom, None, 1.0)
+    # Akaike's rule picks the plainest cause that accounts for the misfit.
+    cause = max(tests, key=lambda name: tests[name][0] - 2 * tests[name][1])
+    widen = max(deviance / max(freedom, 1), *(value / max(n, 1) for value, n in tests.values()), 1)
+    return Check(deviance, freedom, _CAUSES[cause], widen)
+
+
+def _basis(vectors: Array, known: Array | None = None) -> Array:
+    """Returns orthonormal rows that span what `vectors` add to the orthonormal rows `known`."""
+    vectors = vectors / (np.linalg.norm(vectors, axis=1, keepdims=True) + 1e-300)
+    if known is not None:
+        vectors = vectors - vectors @ known.T @ known
+    _, sizes, rows = np.linalg.svd(vectors, full_matrices=False)
+    return rows[sizes > 1e-6]
+
+
+def _score(residual: Array, extra: Array, explained: Array) -> tuple[float, int]:
+    """Returns the χ² that the `extra` directions would remove, and its degrees of freedom."""
+    if not len(extra):
+        return 0.0, 0
+    new = _basis(extra.reshape(len(extra), -1), explained)
+    return float(((new @ residual) ** 2).sum()), len(new)

@@ -1,0 +1,114 @@
+"""`fit`: the analysis alone, with no device."""
+
+import functools
+import importlib.metadata
+import math
+import platform
+from collections.abc import Mapping
+from typing import Any
+
+from cirq_noisy_ae import checks
+from cirq_noisy_ae.inference import theory
+from cirq_noisy_ae.inference.analysis import Analysis, analyse
+from cirq_noisy_ae.inference.counts import Counts
+from cirq_noisy_ae.inference.model import (
+    FITTED_READOUTS,
+    PARAMETERS,
+    PHASE,
+    STRAYS,
+    SURVIVAL,
+    THETA,
+)
+from cirq_noisy_ae.results.result import Result
+from cirq_noisy_ae.results.sources import load_counts
+from cirq_noisy_ae.version import __version__
+
+
+def fit(
+    counts: Any,
+    *,
+    confidence: float | None = None,
+    model: str | None = None,
+    good_fraction: float | None = None,
+) -> Result:
+    """Fits θ and the noise to counts that were already taken.
+
+    Args:
+        counts: A `Counts` or a `Result`; the path of a counts table, a saved result or a journal;
+            or a table with the columns depth, shots and good, as a DataFrame, columns or rows.
+        confidence: The level of the intervals. The default is the source's own, or else 0.95.
+        model: `auto`, `noiseless`, `depolarizing` or `hardware`. The default is the source's own,
+            or else `auto`.
+        good_fraction: The share of basis states that are good, for counts read from a pattern on
+            several qubits. The default is 1/2, which is right for a flag.
+    """
+    source = load_counts(counts, good_fraction)
+    if confidence is None:
+        confidence = source.confidence or 0.95
+    confidence = checks.between("confidence", confidence, 0, 1)
+    model = model or source.model or "auto"
+    analysis = analyse(source.counts, confidence, model)
+    return to_result(analysis, source.counts, confidence, model, source.method, source.seeds)
+
+
+def to_result(
+    analysis: Analysis,
+    counts: Counts,
+    confidence: float,
+    model: str,
+    method: str,
+    seeds: Mapping[str, int],
+    warnings: tuple[str, ...] = (),
+) -> Result:
+    """Returns the result of an analysis of `counts`, with the method's own `warnings` added."""
+    x, likelihood = analysis.peaks.best, analysis.peaks.likelihood
+    seen = SURVIVAL in likelihood.free or likelihood.name == "noiseless"
+    survival = float(x[SURVIVAL]) if seen else None
+    limit = None
+    if survival is not None and survival < 1:
+        limit = theory.query_limit(counts.queries, survival, counts.qubits or 1)
+    return Result(
+        theta=float(x[THETA]),
+        theta_interval=analysis.interval,
+        confidence=confidence,
+        survival=survival,
+        model=likelihood.name,
+        model_option=model,
+        shot_error=analysis.shot_error,
+        allowance=analysis.allowance,
+        parameters=_parameters(analysis),
+        deviance=analysis.check.deviance,
+        degrees_of_freedom=analysis.check.freedom,
+        query_limit=limit,
+        warnings=analysis.warnings + warnings,
+        counts=counts,
+        method=method,
+        seeds=dict(seeds),
+        versions=dict(_versions()),
+    )
+
+
+def _parameters(analysis: Analysis) -> dict[str, float]:
+    """Returns the fitted nuisance parameters by name, with each readout's contrast and floor."""
+    x, likelihood = analysis.peaks.best, analysis.peaks.likelihood
+    values = {PARAMETERS[index]: float(x[index]) for index in likelihood.free if index > SURVIVAL}
+    if PHASE in likelihood.free:
+        values["phase"] = math.remainder(x[PHASE], 2 * math.pi)
+    for kind, strays in STRAYS.items():
+        if strays[0] in likelihood.free:
+            readout, contrast = FITTED_READOUTS[kind], 1 - float(x[list(strays)].sum())
+            outcome = int(readout == "flag")
+            noise = likelihood.model.mix[outcome, likelihood.model.kind == kind][0]
+            values[f"{readout}_contrast"] = contrast
+            values[f"{readout}_floor"] = float(x[strays[outcome]] + contrast * noise)
+    return values
+
+
+@functools.cache
+def _versions() -> dict[str, str]:
+    packages = ("cirq-core", "qsimcirq", "numpy", "scipy")
+    return {
+        "cirq-noisy-ae": __version__,
+        "python": platform.python_version(),
+        **{package: importlib.metadata.version(package) for package in packages},
+    }
