@@ -9,7 +9,8 @@ from cirq_noisy_ae.results import columns, numerals
 from cirq_noisy_ae.results.table import MAX_ROWS, Table
 
 DELIMITERS = (",", ";", "\t", "|", " ")
-MAX_TITLE_LINES = 1000
+MAX_TITLE_LINES = 500
+_LONGEST_HEADER = 4000
 _RULE = re.compile(r"[-=:|+ \t]+")
 _TOTALS = ("total", "totals", "sum", "grand total")
 
@@ -81,7 +82,7 @@ def _header_follows(lines: Sequence[str], index: int) -> bool:
 def _cells(line: str, delimiter: str) -> list[str]:
     """Splits a line that may be the header. NumPy writes a # in front of one."""
     try:
-        return next(_split([line[:10_000].lstrip("#")], delimiter, 0), (0, []))[1]
+        return next(_split([line[:_LONGEST_HEADER].lstrip("#")], delimiter, 0), (0, []))[1]
     except InputError:
         return []
 
@@ -112,9 +113,7 @@ def _is_comment(line: str) -> bool:
     # A spreadsheet's errors, such as #N/A and ####, are cells that must be refused.
     if re.match(r"\s*#(N/A|[A-Z]+(/0)?[!?]|#+[,;\t])", line):
         return False
-    return line.lstrip().startswith(("#", "```")) or (
-        len(line) < 500 and bool(_RULE.fullmatch(line))
-    )
+    return line.lstrip().startswith(("#", "```")) or bool(_RULE.fullmatch(line))
 
 
 def _holds_a_row(cell: str, delimiter: str) -> bool:
