@@ -8,7 +8,9 @@ from matplotlib.ticker import MaxNLocator
 from cirq_noisy_ae.inference.counts import Counts
 from cirq_noisy_ae.results import drawing
 
-_LARGEST, _SMALLEST = 600.0, 8.0
+_LARGEST, _SMALLEST = 600.0, 14.0
+# These two often share a round and a depth, and would hide each other.
+_SHIFTS = {"flag": -0.12, "echo": 0.12}
 _MOST_LABELS = 16
 
 
@@ -26,7 +28,7 @@ def draw(counts: Counts, ax: Axes | None) -> Axes:
         if keys := [key for key in spent if key[0] == readout]:
             ax.scatter(
                 [depth for _, depth, _ in keys],
-                [number for _, _, number in keys],
+                [number + _SHIFTS.get(readout, 0) for _, _, number in keys],
                 s=[max(_LARGEST * spent[key] / most, _SMALLEST) for key in keys],
                 marker=style.marker,
                 facecolors=f"{style.color}30",

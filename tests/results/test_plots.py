@@ -54,7 +54,7 @@ def test_rounds_that_the_fit_left_out_are_not_drawn():
 def test_marker_area_follows_the_queries_of_a_round():
     ax = RESULT.plot_rounds(drawing.windowless_axes())
     spots = {spot.get_label(): spot for spot in ax.collections}
-    assert spots["echo"].get_offsets().tolist() == [[2, 1]]
+    assert spots["echo"].get_offsets().round().tolist() == [[2, 1]]
     assert spots["echo"].get_sizes() / spots["variational"].get_sizes() == pytest.approx(4 / 9)
     assert [label.get_text() for label in ax.get_yticklabels()][2] == "2 (9,000)"
 
