@@ -98,14 +98,20 @@ def european_call(
     growth = checks.real("rate * maturity", checks.real("rate", rate) * maturity, -100, 100)
     checks.real("volatility * sqrt(maturity)", spread, 0, 10)
     n = checks.whole("n", n, 1, limits.GRID_QUBITS)
-    # Edges in standard deviations. A finer grid reaches further, but only slowly, since the top
-    # price sets the range of the values and so the width of the interval.
-    reach = 2 + n / 4
-    edges = np.linspace(-reach, reach + spread, 2**n + 1)
+    discounted_strike = strike * math.exp(-growth)
+    # The grid is in standard deviations. Beyond these bounds the kink has no weight to speak of.
+    kink = -6.0
+    if spread > 0 and discounted_strike > 0:
+        log_ratio = math.log(discounted_strike) - math.log(spot)
+        kink = min(max(log_ratio / spread + spread / 2, kink), spread + 8)
+    # The top price sets the range of the values, and so the width of the interval. A kink one third
+    # of the way up stays a third into its cell at every n, so the error falls steadily.
+    top = max(kink, spread) + 3
+    edges = np.linspace(kink - (top - kink) / 2, top, 2**n + 1)
     edges[0], edges[-1] = -np.inf, np.inf
     probabilities = _normal_mass(edges)
     discounted_prices = spot * _normal_mass(edges - spread) / probabilities
-    payoffs = np.maximum(discounted_prices - strike * math.exp(-growth), 0)
+    payoffs = np.maximum(discounted_prices - discounted_strike, 0)
     return expectation(probabilities, payoffs)
 
 

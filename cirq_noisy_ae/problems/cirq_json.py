@@ -17,6 +17,7 @@ from cirq.protocols.json_serialization import DEFAULT_RESOLVERS, ObjectHook
 from cirq_noisy_ae import progress
 from cirq_noisy_ae.errors import InputError
 from cirq_noisy_ae.problems import limits
+from cirq_noisy_ae.problems.json_fields import check_fields
 
 _SAFE = frozenset(
     """
@@ -37,9 +38,6 @@ _SAFE = frozenset(
     """.split()  # noqa: SIM905
 )
 _REFERENCES = ("VAL", "REF", "_ContextualSerialization", "_SerializedKey", "_SerializedContext")
-_COUNTS = ("num_qubits", "num_copies", "num_controls", "n", "dimension")
-_TEXT_FIELDS = {"cirq_type", "name", "key", "path", "tags", "repetition_ids", "parent_path"}
-_TEXT_FIELDS |= {"measurement_key_map", "pauli_mask", "param_dict"}
 _SYMPY_CONSTANTS = {"sympy.pi": math.pi, "sympy.E": math.e, "sympy.EulerGamma": 0.5772156649015329}
 
 
@@ -109,21 +107,20 @@ class _Builder:
             return self._hook(fields)
         if kind in ("SycamoreGate", "WillowGate"):
             import cirq_google  # noqa: F401  Importing it tells Cirq of its gates.
-        _check_fields(kind, fields)
+        check_fields(kind, fields)
         size, depth = self._weigh(list(fields.values()))
         repeats = fields.get("repetitions", 1)
-        size *= max(1, abs(repeats)) if isinstance(repeats, int | float) else 1
+        size *= max(1, abs(int(repeats))) if isinstance(repeats, int | float) else 1
+        if kind == "QuantumFourierTransformGate":
+            size = fields["num_qubits"] ** 2 // 2
         if size > limits.GATES:
             raise InputError(f"it expands to more than the limit of {limits.GATES:,} gates.")
         depth += kind not in ("Moment", "FrozenCircuit", "Circuit", "GateOperation")
         if depth > limits.NESTING:
             raise InputError(f"it nests deeper than the limit of {limits.NESTING} levels.")
         built = self._hook(fields)
-        if isinstance(built, cirq.Qid | cirq.Gate):
-            hash(built)  # A wrong field should fail here, not in later use.
+        _try_out(built)
         if isinstance(built, cirq.Operation):
-            if not all(isinstance(qubit, cirq.Qid) for qubit in built.qubits):
-                raise TypeError("its qubits are not all qubits")
             size = max(size, 1)
         if isinstance(built, cirq.Operation | cirq.Moment | cirq.AbstractCircuit | cirq.Gate):
             self._weights[id(built)] = built, size, depth
@@ -136,28 +133,15 @@ class _Builder:
         return sum(size for size, _ in weights), max((depth for _, depth in weights), default=0)
 
 
-def _check_fields(kind: str, fields: dict[str, Any]) -> None:
-    for field, value in fields.items():
-        if field in _COUNTS and isinstance(value, int | float) and value > limits.QUBITS:
-            raise InputError(f"a {kind} is larger than the limit of {limits.QUBITS:,} qubits.")
-        if field not in _TEXT_FIELDS and _holds_text(value):
-            raise InputError(f"the {field[:40]} of a {kind} is text, which is never evaluated.")
-    if kind.endswith(("Qubit", "Qid")) and kind != "_QubitAsQid":
-        for field in ("x", "row", "col", "dimension"):
-            if not isinstance(fields.get(field, 0), int):
-                raise TypeError(f"its {field} is not a whole number")
-    if kind == "ParamResolver" and any(_holds_text(value) for _, value in fields["param_dict"]):
-        # Cirq means a symbol's name by it.
-        fields["param_dict"] = [
-            [key, sympy.Symbol(value) if isinstance(value, str) else float(value)]
-            for key, value in fields["param_dict"]
-        ]
-
-
-def _holds_text(value: Any) -> bool:
-    if isinstance(value, dict):
-        return bool(value)
-    return isinstance(value, str) or (isinstance(value, list) and any(map(_holds_text, value)))
+def _try_out(built: Any) -> None:
+    """Uses a new object, so that what its constructor let through fails here and not later."""
+    if isinstance(built, cirq.Qid | cirq.Gate):
+        hash(built)
+    if isinstance(built, cirq.Gate) and not isinstance(built, cirq.EigenGate):
+        if cirq.num_qubits(built) > limits.QUBITS:
+            raise InputError(f"a gate is larger than the limit of {limits.QUBITS:,} qubits.")
+        if math.prod(cirq.qid_shape(built)) <= 16 and not cirq.is_parameterized(built):
+            cirq.unitary(built, None)
 
 
 def _formula(kind: str, fields: dict[str, Any]) -> float | sympy.Expr:

@@ -1,11 +1,11 @@
 """A user's circuit as a flat list of gates whose inverses Cirq gets right."""
 
-import math
 from collections.abc import Collection, Iterable
 
 import cirq
 import numpy as np
 
+from cirq_noisy_ae import progress
 from cirq_noisy_ae.errors import InputError
 from cirq_noisy_ae.problems import limits
 
@@ -40,6 +40,8 @@ def invertible_circuit(
             kept = [op for op in flattener.flatten(moment.operations) if timeline.keeps(op)]
         except InputError as error:
             raise InputError(f"Moment {index} of the circuit: {error}") from None
+        if len(circuit) > 10_000 and ((index + 1) % 5000 == 0 or index + 1 == len(circuit)):
+            progress.report("Checking the circuit", index + 1, len(circuit))
         same = len(kept) == len(moment) and all(a is b for a, b in zip(kept, moment, strict=True))
         moments += [moment] if same and kept else cirq.Circuit(kept).moments
     if idle := sorted(qubits - timeline.present):
@@ -173,14 +175,10 @@ def _usable_gate(op: cirq.Operation, exact_phase: bool) -> cirq.Gate | None:
         op = cirq.resolve_parameters(op, _CONSTANTS)
     gate = op.gate
     if isinstance(gate, cirq.EigenGate) and type(gate).__module__.startswith("cirq."):
-        if not (math.isfinite(gate.exponent) and math.isfinite(gate.global_shift)):
-            raise _not_finite(op)
-        if isinstance(gate, cirq.PhasedISwapPowGate) and not math.isfinite(gate.phase_exponent):
-            raise _not_finite(op)
+        _check_exponents(op, gate.exponent, gate.global_shift, getattr(gate, "phase_exponent", 0))
         return gate
     if type(gate) is cirq.PhasedXZGate:
-        if not math.isfinite(gate.x_exponent + gate.z_exponent + gate.axis_phase_exponent):
-            raise _not_finite(op)
+        _check_exponents(op, gate.x_exponent, gate.z_exponent, gate.axis_phase_exponent)
         return gate
     if isinstance(gate, cirq.IdentityGate):
         return gate
@@ -263,8 +261,14 @@ def _check_nesting(level: int) -> None:
         raise InputError(f"The circuit nests deeper than the limit of {limits.NESTING} levels.")
 
 
+def _check_exponents(op: cirq.Operation, *exponents: cirq.TParamVal) -> None:
+    # Past this, a float no longer says where on the circle an angle lies.
+    if not all(abs(exponent) < 1e15 for exponent in exponents):
+        raise _not_finite(op)
+
+
 def _not_finite(op: cirq.Operation) -> InputError:
-    return InputError(f"{_show(op)} has a parameter that is NaN or infinite. Give it a finite one.")
+    return InputError(f"{_show(op)} has a parameter that is NaN, infinite or absurdly large.")
 
 
 def _show(op: cirq.Operation) -> str:

@@ -194,6 +194,8 @@ class Evaluator:
                 picks = (
                     self.members(part, scope, length) if several else [self.integer(part, scope)]
                 )
+                if self.version == 2 and min(picks, default=0) < 0:
+                    raise InputError(f"the index is out of range. Use 0 to {length - 1}.")
                 self.spend(len(picks))
                 whole = Qubits(tuple(whole.wires[position(i, length)] for i in picks), several)
             elif isinstance(whole, list) and not several:

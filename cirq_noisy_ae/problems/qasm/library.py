@@ -1,4 +1,4 @@
-"""The gates of qelib1.inc and stdgates.inc, as Cirq gates with the phases that Qiskit gives them."""
+"""The gates of qelib1.inc and stdgates.inc, as Cirq gates with Qiskit's phases."""
 
 import functools
 from collections.abc import Callable

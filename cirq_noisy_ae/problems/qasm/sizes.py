@@ -35,7 +35,7 @@ class Sizes:
         """Returns a lower bound on the gates of `statements`, capped just past the limit."""
         total = 0
         for statement in statements:
-            if not isinstance(statement, ast.GateCall) and _may_leave_early(statement):
+            if _may_leave_early(statement):
                 break
             total += self._least(statement)
         return min(total, limits.GATES + 1)
@@ -69,5 +69,7 @@ class Sizes:
 
 
 def _may_leave_early(statement: ast.Statement) -> bool:
+    if isinstance(statement, ast.GateCall | ast.GateDefinition | ast.SubroutineDefinition):
+        return False
     exits = ast.Break | ast.Continue | ast.Return | ast.End
     return any(isinstance(node, exits) for node in openqasm.walk(statement))

@@ -32,10 +32,11 @@ _GATE_HEAD = re.compile(rf"gate\s(?:[^{{}};/]|{_COMMENT})*+\{{")
 _LANDMARK = re.compile(
     rf"{_COMMENT}|{_STRING}|^[ \t]*+(?:#?pragma\b|@\w)[^\n]*|durationof|[;(){{}}\[\]]", re.MULTILINE
 )
-_LINE_NOTE = re.compile(r"(?:#pragma\b|pragma\s|@\w)[^\n]*")
+_LINE_NOTE = {2: re.compile(r"#pragma\b.*"), 3: re.compile(r"(?:#?pragma\b|@\w).*")}
 _ELSE = re.compile(r"else\b")
 _ONLY_IN_3 = re.compile(
-    r"stdgates\.inc|[@$]|\*\*|(?:^|;)[ \t]*+(?:qubit|bit|const|let|def|for|int|float)\b",
+    r"stdgates\.inc|[@$]|\*\*|(?:^|;)[ \t]*+"
+    r"(?:qubit|bit|const|let|def|for|while|int|uint|float|angle|bool|array|input|gphase)\b",
     re.MULTILINE,
 )
 # Version 2 lets a register be called "ctrl" or a parameter "angle", but the parser reserves the
@@ -45,6 +46,9 @@ _FREE_IN_2 = re.compile(
     rf"{_COMMENT}|{_STRING}|\b({'|'.join(sorted(KEYWORDS - _RESERVED_IN_2 - {'OPENQASM'}))})\b"
 )
 _DISGUISE = "\u01c2"
+# People type "ctrl@x" and "+0.5", and Qiskit reads the latter, but the grammar has neither.
+_TIGHT_MODIFIER = re.compile(r"((?:\binv|ctrl|\))[ \t]*+@)(?=\w)")
+_UNARY_PLUS = re.compile(rf"{_COMMENT}|{_STRING}|([-(,*/^=][ \t]*+)\+(?![+=])")
 
 
 class LocatedError(InputError):
@@ -88,7 +92,7 @@ class Source:
             elif in_gate and text[self._position] == "}":
                 self._position += 1
                 return
-            elif note := _LINE_NOTE.match(text, self._position):
+            elif note := _LINE_NOTE[self.version].match(text, self._position):
                 self._position = note.end()
             elif not in_gate and (head := _GATE_HEAD.match(text, self._position)):
                 definition = self._parse(head.end(), "}")[0]
@@ -155,7 +159,8 @@ class Source:
                 raise self._error(f"brackets nest deeper than the limit of {limits.NESTING}.")
             if sign in ";}" and depth <= 0:
                 following = _gap_end(text, mark.end())
-                if _GATE_HEAD.match(text, following):
+                # The '}' of an array's values is not the end of its statement.
+                if _GATE_HEAD.match(text, following) and ";" not in text[mark.end() : following]:
                     return mark.end()
                 if sign == ";" and not _ELSE.match(text, following):
                     return mark.end()
@@ -191,6 +196,8 @@ class Source:
             piece = _FREE_IN_2.sub(lambda word: word[0] + _DISGUISE if word[1] else word[0], piece)
         # No-break spaces come with text copied from web pages.
         piece = piece.replace("\xa0", " ")
+        piece = _TIGHT_MODIFIER.sub(r"\1 ", piece)
+        piece = _UNARY_PLUS.sub(lambda sign: f"{sign[1]} " if sign[1] else sign[0], piece)
         program = openqasm.parse(f"OPENQASM {self.version}.0;{piece}")
         for node in openqasm.walk(program):
             if isinstance(node, ast.Identifier):

@@ -7,7 +7,14 @@ from openqasm import ast
 
 from cirq_noisy_ae.errors import InputError
 from cirq_noisy_ae.problems.qasm.expressions import Evaluator, position
-from cirq_noisy_ae.problems.qasm.scope import MEASURED, Scope, Unknown, UnknownError, Variable
+from cirq_noisy_ae.problems.qasm.scope import (
+    MEASURED,
+    Qubits,
+    Scope,
+    Unknown,
+    UnknownError,
+    Variable,
+)
 
 _INPUT = Unknown(
     "is an input, and so an unresolved symbol. Bind its value before exporting, or make it a const."
@@ -30,9 +37,13 @@ def run(node: ast.Statement, scope: Scope, evaluator: Evaluator) -> None:
             scope.declare(node.name.name, value_of(init, node.type, scope, evaluator), node.type)
         case ast.AliasDeclaration():
             try:
-                scope.declare(node.name.name, evaluator.value(node.value, scope))
+                value = evaluator.value(node.value, scope)
             except UnknownError as error:
                 scope.declare(node.name.name, error.unknown, ast.BitType())
+                return
+            if not isinstance(value, Qubits):
+                raise InputError("'let' is supported only for qubits and for bits to measure into.")
+            scope.declare(node.name.name, value)
         case ast.Assignment():
             _assign(node, scope, evaluator)
         case _:
