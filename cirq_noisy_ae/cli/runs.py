@@ -1,5 +1,6 @@
 """The commands for one problem: `estimate`, `fit` and `train`."""
 
+import os
 from typing import Annotated, Any
 
 import typer
@@ -57,7 +58,7 @@ def estimate(
             keywords = options.estimate_keywords(chosen)
             result = nae.estimate(problem, device, method, journal=journal, **keywords)
     except (KeyboardInterrupt, nae.DeviceError):
-        if journal is not None:
+        if journal is not None and os.path.exists(journal):
             console.note(f"The finished batches are in {journal}. The same command goes on.")
         raise
     if chosen.get("basis") == options.PRETRAINED:
