@@ -2,6 +2,7 @@
 
 import concurrent.futures as futures
 import contextlib
+import functools
 import os
 import pickle
 import signal
@@ -10,7 +11,10 @@ import time
 from collections.abc import Iterator, Sequence
 from typing import Any, Protocol
 
-from cirq_noisy_ae import progress
+import loky
+import threadpoolctl
+
+from cirq_noisy_ae import checks, progress
 from cirq_noisy_ae.errors import DeviceError, InputError
 from cirq_noisy_ae.studies import worker
 from cirq_noisy_ae.version import __version__
@@ -42,28 +46,39 @@ class Pool(Protocol):
         """Drops the work that is under way."""
 
 
+def choose(workers: int | None, scheduler: str | None = None) -> Pool:
+    """Returns the pool that a sweep's arguments ask for. No process starts before it has work."""
+    if scheduler is not None:
+        if workers is not None:
+            raise InputError("Give workers or a scheduler, not both. A cluster has its own.")
+        return Cluster(scheduler)
+    # Unlike os.cpu_count, loky heeds a container's quota and a batch system's share of cores.
+    count = loky.cpu_count() if workers is None else checks.whole("workers", workers, 1, 1024)
+    return InProcess() if count == 1 else Processes(count)
+
+
 class InProcess:
     """One lane in this process, which spares a second import of Cirq."""
 
-    def __init__(self) -> None:
-        import threadpoolctl
-
-        # A sum over several threads rounds differently, and the rows must equal a worker's.
-        self._limits = threadpoolctl.threadpool_limits(1)
+    @functools.cached_property
+    def _libraries(self) -> threadpoolctl.ThreadpoolController:
+        # This finds only what is loaded, so it waits until the study's check has imported it all.
+        return threadpoolctl.ThreadpoolController()
 
     def lanes(self) -> int:
         return 1
 
     def submit(self, lane: int, tasks: Sequence[worker.Task]) -> futures.Future[Any]:
         future: futures.Future[Any] = futures.Future()
-        future.set_result(worker.perform(tasks))
+        # A sum over several threads rounds differently, and the rows must equal a worker's.
+        with self._libraries.limit(limits=1):
+            future.set_result(worker.perform(tasks))
         return future
 
     def outcomes(self, lane: int, future: futures.Future[Any]) -> list[Any]:
         return future.result()
 
     def close(self) -> None:
-        self._limits.restore_original_limits()
         worker.forget()
 
 
@@ -83,8 +98,6 @@ class Processes:
         return self._count
 
     def submit(self, lane: int, tasks: Sequence[worker.Task]) -> futures.Future[Any]:
-        import loky
-
         if lane not in self._executors:
             self._executors[lane] = loky.ProcessPoolExecutor(
                 1, env=_ONE_THREAD, initializer=_serve, initargs=(os.getpid(),)
@@ -99,8 +112,6 @@ class Processes:
             return future
 
     def outcomes(self, lane: int, future: futures.Future[Any]) -> list[Any]:
-        import loky
-
         try:
             return pickle.loads(future.result())
         except loky.BrokenProcessPool as error:

@@ -13,8 +13,7 @@ from typing import TYPE_CHECKING
 
 import attrs
 
-from cirq_noisy_ae import checks, progress
-from cirq_noisy_ae.errors import InputError
+from cirq_noisy_ae import progress
 from cirq_noisy_ae.studies import options, pools
 from cirq_noisy_ae.studies.cells import Cell, Parcel, Plan
 from cirq_noisy_ae.studies.dispatch import dispatch
@@ -26,7 +25,6 @@ from cirq_noisy_ae.studies.worker import Failure, Run, Training
 if TYPE_CHECKING:
     import pandas as pd
 
-MAX_WORKERS = 1024
 _CAUSES_SHOWN = 5
 _TRAINING_OPTIONS = (
     *options.PROBLEM_OPTIONS,
@@ -103,12 +101,12 @@ def run_study(
     scheduler: str | None = None,
 ) -> Outcome:
     """Does what `sweep` does, but leaves the rows on the disk, so memory stays flat."""
-    if workers is not None:
-        workers = checks.whole("workers", workers, 1, MAX_WORKERS)
-        if scheduler is not None:
-            raise InputError(
-                "Give workers or a scheduler, not both. A cluster has its own workers."
-            )
+    with contextlib.closing(pools.choose(workers, scheduler)) as pool:
+        return run_on(pool, study, out)
+
+
+def run_on(pool: pools.Pool, study: Source, out: str | os.PathLike[str]) -> Outcome:
+    """Runs a study on a pool, whose workers can then serve the next study."""
     plan = Plan(read_study(study))
     repeats = plan.study.repeats
     with open_log(out) as log:
@@ -125,30 +123,19 @@ def run_study(
         if not missing:
             table.replace(_rows(log, cells, repeats))
             return Outcome(table.path, total, 0, 0, {}, tuple(notes))
-        with contextlib.closing(_pool(workers, scheduler, missing)) as pool:
-            table.replace(row for row in _rows(log, cells, repeats) if "error" not in row[2])
-            try:
-                done = 0
-                for rows in _make_runs(pool, log, cells, repeats, notes):
-                    log.append(rows)
-                    table.append(rows)
-                    causes.update(row["error"] for _, _, row in rows if "error" in row)
-                    progress.report("Runs", done := done + len(rows), missing)
-            finally:
-                # Rows came as they finished. This puts them in the study's order.
-                table.replace(_rows(log, cells, repeats))
+        table.replace(row for row in _rows(log, cells, repeats) if "error" not in row[2])
+        try:
+            done = 0
+            for rows in _make_runs(pool, log, cells, repeats, notes):
+                log.append(rows)
+                table.append(rows)
+                causes.update(row["error"] for _, _, row in rows if "error" in row)
+                progress.report("Runs", done := done + len(rows), missing)
+        finally:
+            # Rows came as they finished. This puts them in the study's order.
+            table.replace(_rows(log, cells, repeats))
     errors = dict(causes.most_common(_CAUSES_SHOWN))
     return Outcome(table.path, total, missing, causes.total(), errors, tuple(notes))
-
-
-def _pool(workers: int | None, scheduler: str | None, runs: int) -> pools.Pool:
-    if scheduler is not None:
-        return pools.Cluster(scheduler)
-    import loky
-
-    # Unlike os.cpu_count, this heeds a container's quota and a batch system's share of cores.
-    count = min(workers or loky.cpu_count(), runs)
-    return pools.InProcess() if count == 1 else pools.Processes(count)
 
 
 def _rows(log: Log, cells: Sequence[Cell], repeats: int) -> Iterator[Row]:

@@ -10,6 +10,7 @@ import cirq_noisy_ae as nae
 from cirq_noisy_ae.circuits.grover import grover_operator
 from cirq_noisy_ae.problems.exact import true_theta
 from cirq_noisy_ae.studies.paper import figures, gradients, reproduce, setups
+from cirq_noisy_ae.studies.pools import InProcess
 
 
 def ansatz_circuit(register, angles):
@@ -72,9 +73,9 @@ def test_b_max_is_found_for_an_angle():
 
 
 def test_every_figure_is_made_with_its_numbers(tmp_path):
-    few = {"repeats": 2, "own_repeats": 2, "lengths": (1, 3), "angles": 2, "shots": (300,)}
+    few = {"repeats": 2, "lengths": (1, 3), "angles": 2, "shots": (300,)}
     size = attrs.evolve(setups.QUICK, registers=(2, 3), samples=5, **few)
-    paths = reproduce.make_figures(tmp_path, size, workers=1)
+    paths = reproduce.make_figures(tmp_path, size, InProcess())
     assert len(paths) == 5 * 4 + 1
     assert all(path.stat().st_size for path in paths)
     runs = pd.read_csv(tmp_path / "sweeps" / "methods_by_queries" / "results.csv").iloc[:2]

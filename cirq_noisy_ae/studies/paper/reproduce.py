@@ -1,21 +1,22 @@
 """Makes every numerical result of the paper, with the estimates run as sweeps."""
 
+import contextlib
 import contextvars
 import os
 from pathlib import Path
 
 import pandas as pd
 
-from cirq_noisy_ae import checks, progress
+from cirq_noisy_ae import progress
 from cirq_noisy_ae.errors import DeviceError
 from cirq_noisy_ae.results.atomic import write_atomically
-from cirq_noisy_ae.studies import drawing
+from cirq_noisy_ae.studies import drawing, pools
 from cirq_noisy_ae.studies.folder import make_folder
 from cirq_noisy_ae.studies.paper import figures, setups
 from cirq_noisy_ae.studies.paper.claims import claims
 from cirq_noisy_ae.studies.paper.gradients import gradient_variances
 from cirq_noisy_ae.studies.summary import summarize
-from cirq_noisy_ae.studies.sweep import MAX_WORKERS, run_study
+from cirq_noisy_ae.studies.sweep import run_on
 from cirq_noisy_ae.studies.table import read_table
 
 _FIGURES = {
@@ -40,17 +41,16 @@ def reproduce(
     Returns:
         The files written.
     """
-    if workers is not None:
-        checks.whole("workers", workers, 1, MAX_WORKERS)
-    return make_figures(make_folder(out), setups.QUICK if quick else setups.FULL, workers)
+    with contextlib.closing(pools.choose(workers)) as pool:
+        return make_figures(make_folder(out), setups.QUICK if quick else setups.FULL, pool)
 
 
-def make_figures(folder: Path, size: setups.Size, workers: int | None) -> list[Path]:
+def make_figures(folder: Path, size: setups.Size, pool: pools.Pool) -> list[Path]:
     """Does what `reproduce` does, at any size."""
     paths, summaries = [], {}
     for name, (study, draw) in _FIGURES.items():
         with progress.listening(_prefixed(name)):
-            outcome = run_study(study(size), folder / "sweeps" / name, workers=workers)
+            outcome = run_on(pool, study(size), folder / "sweeps" / name)
         if outcome.failed:
             # A figure of the runs that happened to work would flatter.
             raise DeviceError(

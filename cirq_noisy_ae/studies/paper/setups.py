@@ -30,8 +30,7 @@ class Size:
     """How much of each figure to make.
 
     Attributes:
-        repeats: Runs for each point of the paper's figures.
-        own_repeats: Runs for each point of ours.
+        repeats: Runs for each point.
         lengths: How many of `DEPTHS` each point's schedule has.
         angles: Points of θ, evenly spaced up to π/4.
         shots: The budgets at which methods are compared, as shots at each of `DEPTHS`.
@@ -41,7 +40,6 @@ class Size:
     """
 
     repeats: int
-    own_repeats: int
     lengths: tuple[int, ...]
     angles: int
     shots: tuple[int, ...]
@@ -52,7 +50,6 @@ class Size:
 
 FULL = Size(
     repeats=200,
-    own_repeats=100,
     lengths=(1, 2, 3, 4, 5, 6, 7, 8),
     angles=16,
     shots=(300, 1_000, 3_000, 10_000, 30_000),
@@ -61,8 +58,7 @@ FULL = Size(
     samples=300,
 )
 QUICK = Size(
-    repeats=16,
-    own_repeats=10,
+    repeats=30,
     lengths=(1, 3, 5, 8),
     angles=4,
     shots=(1_000, 10_000),
@@ -90,7 +86,7 @@ def error_by_theta(size: Size) -> dict[str, Any]:
     return _SHARED | {
         "b_max": [b_max_for(theta) for theta in thetas],
         "cases": [{"method": "mlae"}, _PRETRAINED, {"queries": SHOTS * QUERIES_A_SHOT}],
-        "repeats": size.own_repeats,
+        "repeats": size.repeats,
     }
 
 
