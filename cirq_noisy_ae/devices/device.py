@@ -1,7 +1,6 @@
 """`Device`: where shots come from, and how they are split and counted."""
 
 import copy
-import functools
 import math
 from collections.abc import Iterable, Sequence
 from typing import Any, Self
@@ -12,10 +11,8 @@ import numpy as np
 from cirq_noisy_ae import checks
 from cirq_noisy_ae.circuits.experiments import Job
 from cirq_noisy_ae.circuits.noise import Depolarizing
-from cirq_noisy_ae.devices import engine, machines
+from cirq_noisy_ae.devices import machines, targeting
 from cirq_noisy_ae.devices.backend import Backend, Histogram
-from cirq_noisy_ae.devices.calibration import Properties, noise_properties
-from cirq_noisy_ae.devices.compiler import Compiler
 from cirq_noisy_ae.devices.native import NativeBackend
 from cirq_noisy_ae.devices.qsim import QsimBackend
 from cirq_noisy_ae.devices.sampling import SamplerBackend, checked_noise
@@ -23,8 +20,6 @@ from cirq_noisy_ae.errors import InputError
 from cirq_noisy_ae.inference.counts import OUTCOMES, Counts, Setting, Tally
 from cirq_noisy_ae.problems.problem import Problem
 from cirq_noisy_ae.seeds import Seed, as_integer
-
-_MOST_TWIRLS = 100_000
 
 
 class Device:
@@ -72,12 +67,11 @@ class Device:
             )
         self._first_step = _first_step(first_step)
         self._noise, self._simulated = checked_noise(noise) or cirq.NO_NOISE, sampler is None
-        twirls = _twirls(twirls)
         self._native: NativeBackend | None = None
         if target is not None:
-            properties = _properties(calibration, sampler, target)
-            compiler = Compiler(target, properties, qubits, gate, _twirled(twirls))
-            self._native = NativeBackend(compiler, sampler, self._noise, twirls)
+            self._native = targeting.for_target(
+                sampler, self._noise, target, calibration, qubits, gate, twirls
+            )
         elif twirls or any(each is not None for each in (calibration, qubits, gate)):
             raise InputError(
                 "calibration, qubits, gate and twirls say how to compile, so they need a target. "
@@ -107,10 +101,8 @@ class Device:
             first_step: As for `Device`.
             gate: As for `Device`, but only a gate that the machine's calibration covers.
         """
-        checks.choice("A virtual machine's name", name, machines.SIZES)
         device = cls.__new__(cls)
-        backend: Any = _shared_virtual if qubits is None and gate is None else _virtual
-        device._backend = device._native = backend(name, qubits, gate, _twirls(twirls))
+        device._backend = device._native = targeting.for_machine(name, qubits, gate, twirls)
         device._first_step = _first_step(first_step)
         device._noise, device._simulated = machines.noise_model(name), True
         device._restart(seed)
@@ -247,25 +239,6 @@ def _first_step(first_step: float | None) -> float | None:
     return first_step
 
 
-def _twirls(twirls: Any) -> int | None:
-    return None if twirls is None else checks.whole("twirls", twirls, 0, _MOST_TWIRLS)
-
-
-def _twirled(twirls: int | None) -> bool | None:
-    return None if twirls is None else twirls > 0
-
-
-def _properties(calibration: Any, sampler: Any, target: object) -> Properties | None:
-    if calibration is not None:
-        return noise_properties(calibration, target)
-    current = engine.current_calibration(sampler)
-    try:
-        return None if current is None else noise_properties(current, target)
-    except InputError:
-        # Nobody asked for this calibration, and circuits compile without one.
-        return None
-
-
 def _change(change: Any, problem: Problem, setting: Setting) -> cirq.FrozenCircuit:
     if change is None:
         return cirq.FrozenCircuit()
@@ -277,21 +250,6 @@ def _change(change: Any, problem: Problem, setting: Setting) -> cirq.FrozenCircu
             "change must be a unitary circuit on the problem's qubits, with no symbols."
         )
     return change.freeze()
-
-
-def _virtual(name: str, qubits: Any, gate: str | None, twirls: int | None) -> NativeBackend:
-    properties = machines.properties(name)
-    compiler = Compiler(machines.grid_device(name), properties, qubits, gate, _twirled(twirls))
-    if not compiler.calibrated:
-        raise InputError(
-            f"The calibration of {name} does not cover {gate}, which would run with no gate "
-            "error. Leave gate out."
-        )
-    return NativeBackend(compiler, None, machines.noise_model(name), twirls)
-
-
-# A backend holds no random state, so all devices of one machine can share what it has compiled.
-_shared_virtual = functools.lru_cache(maxsize=16)(_virtual)
 
 
 def _backend(sampler: cirq.Sampler | None, noise: Depolarizing | cirq.NOISE_MODEL_LIKE) -> Backend:

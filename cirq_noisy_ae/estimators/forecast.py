@@ -11,8 +11,6 @@ import scipy.optimize
 from cirq_noisy_ae.inference import model, theory
 from cirq_noisy_ae.inference.counts import Setting
 
-# A run must first find θ and the noise, which a schedule made with hindsight need not.
-_OVERHEAD = 1.25
 # A depth is of no use with fewer than about this many shots, counting the ladder up to it.
 _FEWEST_SHOTS = 150
 _MOST_DEPTHS = 24
@@ -35,7 +33,9 @@ class Forecast(NamedTuple):
 
 
 class Forecaster:
-    """Forecasts for one register and one noise.
+    """Forecasts for one register and one noise, from the best mix of flag and echo readouts.
+
+    A run has to find θ first, which this leaves out, and may train a basis, which about makes up.
 
     Args:
         qubits: The size of the register, flag included.
@@ -46,8 +46,7 @@ class Forecaster:
 
     def __init__(self, qubits: int, survival: float, stray: float | None) -> None:
         self._qubits, self._survival, self._stray = qubits, survival, stray
-        # A flag readout gains nothing from the register, so its bound is that of a single qubit.
-        self._best = theory.best_depth(survival, qubits if stray is None else 1)
+        self._best = theory.best_depth(survival, qubits)
         self._unit = functools.cache(self._one_query)
 
     def amplified(self, queries: float) -> Forecast:
@@ -56,7 +55,7 @@ class Forecaster:
         needed = 0 if self._stray is None else 3
         error, shots = self._unit(max(min(2 * self._best + 1, affordable), needed))
         depth = min(self._best, affordable)
-        return Forecast(_OVERHEAD * error / math.sqrt(queries), depth, math.ceil(shots * queries))
+        return Forecast(error / math.sqrt(queries), depth, math.ceil(shots * queries))
 
     def plain_bias(self) -> float:
         """Returns the root mean square of what misread shots do to plain sampling's θ."""
@@ -69,15 +68,16 @@ class Forecaster:
         depths = np.unique(np.geomspace(1, deepest + 1, _MOST_DEPTHS).round() - 1).astype(int)
         settings = [Setting(depth) for depth in depths]
         unknown = [model.THETA, model.SURVIVAL] if self._survival < 1 else [model.THETA]
-        if self._stray is None:
-            settings += [Setting(depth, "echo") for depth in depths if depth]
-        else:
-            unknown += model.STRAYS[model.FLAG]
+        settings += [Setting(depth, "echo") for depth in depths if depth]
+        if self._stray is not None:
+            unknown += [*model.STRAYS[model.FLAG], *model.STRAYS[model.ECHO]]
         outcomes, stray = model.Model.of(settings, self._qubits), self._stray or 0.0
         variances, shots = [], []
         for theta in _ANGLES:
             x = model.point(theta=theta, survival=self._survival)
             x[list(model.STRAYS[model.FLAG])] = stray
+            # An echo is lost if any qubit is misread.
+            x[model.STRAYS[model.ECHO][1]] = 1 - (1 - stray) ** self._qubits
             chances, slopes = outcomes.evaluate(x[None], unknown)
             spread = np.maximum(chances[0, 0] * chances[0, 1], 1e-12)
             scores = slopes[0, :, 0] / np.sqrt(spread * outcomes.queries)
@@ -93,7 +93,7 @@ class Forecaster:
         return math.sqrt(np.median(variances)), float(np.mean(shots))
 
 
-class Outlook(NamedTuple):
+class Prospect(NamedTuple):
     """Turns forecasts of θ into intervals on a problem's value.
 
     Attributes:

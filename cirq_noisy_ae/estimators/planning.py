@@ -16,7 +16,7 @@ from cirq_noisy_ae.devices.compiler import Compiler
 from cirq_noisy_ae.devices.device import Device, check_problem
 from cirq_noisy_ae.devices.export import write_circuits
 from cirq_noisy_ae.errors import InputError
-from cirq_noisy_ae.estimators.forecast import Forecaster, Outlook
+from cirq_noisy_ae.estimators.forecast import Forecaster, Prospect
 from cirq_noisy_ae.inference import hardware
 from cirq_noisy_ae.problems.problem import Problem
 
@@ -164,7 +164,7 @@ def plan(
             "This device has no calibration, so the forecast assumes "
             f"{'typical gate errors' if native else 'no noise'}. Give the survival if you know it."
         )
-    outlook = Outlook(
+    prospect = Prospect(
         Forecaster(len(problem.qubits), survival, stray),
         hardware.allowance(device._no_counts(problem), survival) if native else 0.0,
         statistics.NormalDist().inv_cdf(level),
@@ -173,10 +173,10 @@ def plan(
     )
 
     budget = (
-        (cap or _DEFAULT_QUERIES) if wanted is None else _budget(outlook, wanted, cap, warnings)
+        (cap or _DEFAULT_QUERIES) if wanted is None else _budget(prospect, wanted, cap, warnings)
     )
     spent = budget or checks.MAX_SHOTS
-    forecast, gain = outlook.forecaster.amplified(spent), outlook.gain(spent)
+    forecast, gain = prospect.forecaster.amplified(spent), prospect.gain(spent)
     depth, shots = (max(forecast.depth, 1), forecast.shots) if gain > 1 else (0, spent)
 
     nanoseconds = compiled.nanoseconds(compiled.iteration) if compiled and calibrated else None
@@ -201,7 +201,7 @@ def plan(
         best_depth=depth,
         queries=budget,
         shots=budget and shots,
-        epsilon=outlook.half_width(spent),
+        epsilon=prospect.half_width(spent),
         gain=gain,
         amplifying_pays=gain >= _PAYING_GAIN,
         warnings=tuple(warnings),
@@ -218,13 +218,13 @@ def _on_all_couplers(problem: Problem) -> Compiled | None:
         return None
 
 
-def _budget(outlook: Outlook, epsilon: float, cap: int | None, warnings: list[str]) -> int | None:
+def _budget(prospect: Prospect, epsilon: float, cap: int | None, warnings: list[str]) -> int | None:
     """Returns the queries that `epsilon` needs, within `cap`, and warns if they fall short."""
-    needed = outlook.queries(epsilon)
+    needed = prospect.queries(epsilon)
     if needed is None:
         warnings.append(
             f"No budget reaches a half-width of {epsilon:g}: it stays above "
-            f"{outlook.half_width(checks.MAX_SHOTS):.2g}, however many shots are taken."
+            f"{prospect.half_width(checks.MAX_SHOTS):.2g}, however many shots are taken."
         )
     elif cap is not None and needed > cap:
         warnings.append(f"A half-width of {epsilon:g} needs about {needed:,} queries.")

@@ -1,0 +1,70 @@
+"""The backend of a target or a virtual machine, from the arguments that a user gave."""
+
+import functools
+from typing import Any
+
+import cirq
+
+from cirq_noisy_ae import checks
+from cirq_noisy_ae.devices import engine, machines
+from cirq_noisy_ae.devices.calibration import Properties, noise_properties
+from cirq_noisy_ae.devices.compiler import Compiler
+from cirq_noisy_ae.devices.emission import Noise
+from cirq_noisy_ae.devices.native import NativeBackend
+from cirq_noisy_ae.errors import InputError
+
+_MOST_TWIRLS = 100_000
+
+
+def for_target(
+    sampler: cirq.Sampler | None,
+    noise: Noise,
+    target: cirq.Device | cirq.Gateset,
+    calibration: Any,
+    qubits: Any,
+    gate: str | None,
+    twirls: Any,
+) -> NativeBackend:
+    """Returns the backend of `Device(sampler, target=...)`."""
+    twirls = _twirls(twirls)
+    properties = _properties(calibration, sampler, target)
+    compiler = Compiler(target, properties, qubits, gate, None if twirls is None else twirls > 0)
+    return NativeBackend(compiler, sampler, noise, twirls)
+
+
+def for_machine(name: str, qubits: Any, gate: str | None, twirls: Any) -> NativeBackend:
+    """Returns the backend of `Device.virtual`."""
+    checks.choice("A virtual machine's name", name, machines.SIZES)
+    if qubits is None and gate is None:
+        return _shared_machine(name, None, None, _twirls(twirls))
+    return _machine(name, qubits, gate, twirls)
+
+
+def _machine(name: str, qubits: Any, gate: str | None, twirls: Any) -> NativeBackend:
+    noise, target = machines.noise_model(name), machines.grid_device(name)
+    backend = for_target(None, noise, target, machines.properties(name), qubits, gate, twirls)
+    if not backend.compiler.calibrated:
+        raise InputError(
+            f"The calibration of {name} does not cover {gate}, which would run with no gate "
+            "error. Leave gate out."
+        )
+    return backend
+
+
+# A backend holds no random state, so all devices of one machine can share what it has compiled.
+_shared_machine = functools.lru_cache(maxsize=16)(_machine)
+
+
+def _twirls(twirls: Any) -> int | None:
+    return None if twirls is None else checks.whole("twirls", twirls, 0, _MOST_TWIRLS)
+
+
+def _properties(calibration: Any, sampler: Any, target: object) -> Properties | None:
+    if calibration is not None:
+        return noise_properties(calibration, target)
+    current = engine.current_calibration(sampler)
+    try:
+        return None if current is None else noise_properties(current, target)
+    except InputError:
+        # Nobody asked for this calibration, and circuits compile without one.
+        return None
