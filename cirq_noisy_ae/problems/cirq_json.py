@@ -173,6 +173,6 @@ def _refusal(kind: str) -> str:
     if "Channel" in kind or "Measurement" in kind:
         return f"its {kind} cannot be inverted. Remove it; noise belongs in the device."
     return (
-        f"{kind} is not among the gates that are read from JSON. Decompose it with "
+        f"{kind!r} is not among the gates that are read from JSON. Decompose it with "
         "cirq.decompose before saving, or pass the circuit to Problem in Python."
     )

@@ -53,7 +53,7 @@ def _action(op: cirq.Operation) -> bytes:
         bits = [[int(bit) for bit in entry] for entry in listed]
         text = f"{isinstance(values, cirq.ProductOfSums)}{bits}"
         return hashlib.sha256(text.encode() + _action(op.sub_operation)).digest()
-    if len(op.qubits) > limits.MATRIX_QUBITS:
+    if len(op.qubits) > limits.MATRIX_QUBITS and type(op.gate) is not cirq.MatrixGate:
         parts = cirq.decompose_once(op, None)
         if parts is not None:
             return _operations(parts, op.qubits)

@@ -40,6 +40,8 @@ def invertible_circuit(
             kept = [op for op in flattener.flatten(moment.operations) if timeline.keeps(op)]
         except InputError as error:
             raise InputError(f"Moment {index} of the circuit: {error}") from None
+        except RecursionError:  # Cirq hashes subcircuits with a dozen calls for each level.
+            raise InputError("The circuit nests too deeply for Cirq. Unroll it.") from None
         if len(circuit) > 10_000 and ((index + 1) % 5000 == 0 or index + 1 == len(circuit)):
             progress.report("Checking the circuit", index + 1, len(circuit))
         same = len(kept) == len(moment) and all(a is b for a, b in zip(kept, moment, strict=True))
@@ -191,8 +193,10 @@ def _usable_gate(op: cirq.Operation, exact_phase: bool) -> cirq.Gate | None:
             f"{_show(op)} is not unitary, so it cannot be inverted. A may hold only gates and "
             "final measurements in the standard basis; noise belongs in the Device."
         )
-    inverse = _inverse(gate)
-    if len(op.qubits) > limits.MATRIX_QUBITS:
+    # Cirq would decompose a wide MatrixGate into millions of gates, though its matrix is at hand.
+    is_matrix = type(gate) is cirq.MatrixGate
+    inverse = None if is_matrix else _inverse(gate)
+    if len(op.qubits) > limits.MATRIX_QUBITS and not is_matrix:
         # Too wide to check as a whole, so its parts are checked if it has any.
         return gate if inverse is not None and cirq.decompose_once(op, None) is None else None
     with np.errstate(all="ignore"):
@@ -201,6 +205,8 @@ def _usable_gate(op: cirq.Operation, exact_phase: bool) -> cirq.Gate | None:
         raise _not_finite(op)
     if not _is_identity(matrix.conj().T @ matrix):
         raise InputError(f"the matrix of {_show(op)} is not unitary, so it cannot be inverted.")
+    if is_matrix:
+        return gate
     if inverse is not None and (undone := cirq.unitary(inverse, None)) is not None:
         product = undone @ matrix
         if _is_identity(product if exact_phase else product * product[0, 0].conjugate()):

@@ -85,7 +85,7 @@ def doubled(times):
         (with_gate({"cirq_type": "QuantumFourierTransformGate", "num_qubits": 10**9}), "limit"),
         (with_gate({"cirq_type": "Ry"}), "Ry is malformed"),
         (with_gate({"cirq_type": "sympy.Pow", "args": [9, 9**9]}), "malformed"),
-        (with_gate({"cirq_type": "MyGate"}), "MyGate is not among"),
+        (with_gate({"cirq_type": "MyGate"}), "'MyGate' is not among"),
     ],
     ids=lambda item: item[:20],
 )

@@ -8,6 +8,7 @@ import pytest
 import sympy
 
 import cirq_noisy_ae as nae
+from cirq_noisy_ae.problems import limits
 from cirq_noisy_ae.problems.exact import true_theta
 from tests.problems.states import assert_same_up_to_phase, probability
 
@@ -231,3 +232,15 @@ def test_true_theta():
     near_one = nae.Problem(cirq.Circuit(cirq.ry(math.pi - 2e-10).on(a)), a)
     assert true_theta(near_one) == pytest.approx(math.pi / 2 - 1e-10, abs=1e-14)
     assert true_theta(nae.sine_integral(40)) is None
+
+
+def test_a_wide_matrix_is_kept_and_other_wide_gates_are_decomposed(monkeypatch):
+    monkeypatch.setattr(limits, "MATRIX_QUBITS", 2)
+    matrix = cirq.MatrixGate(cirq.testing.random_unitary(8, random_state=1)).on(a, b, c)
+    circuit = cirq.Circuit(matrix, cirq.qft(a, b, c))
+    problem = nae.Problem(circuit, flag=a)
+    first, *rest = problem.circuit.all_operations()
+    assert first is matrix and max(len(op.qubits) for op in rest) == 2
+    assert_same_up_to_phase(problem.circuit.unitary(), circuit.unitary())
+    with pytest.raises(nae.InputError, match="no inverse"):
+        nae.Problem(cirq.Circuit(OnlyUnitary(np.eye(8)).on(a, b, c)), flag=a)
