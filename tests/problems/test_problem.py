@@ -240,7 +240,7 @@ def test_a_wide_matrix_is_kept_and_other_wide_gates_are_decomposed(monkeypatch):
     circuit = cirq.Circuit(matrix, cirq.qft(a, b, c))
     problem = nae.Problem(circuit, flag=a)
     first, *rest = problem.circuit.all_operations()
-    assert first is matrix and max(len(op.qubits) for op in rest) == 2
+    assert first is matrix and rest == cirq.decompose_once(cirq.qft(a, b, c))
     assert_same_up_to_phase(problem.circuit.unitary(), circuit.unitary())
     with pytest.raises(nae.InputError, match="no inverse"):
         nae.Problem(cirq.Circuit(OnlyUnitary(np.eye(8)).on(a, b, c)), flag=a)
