@@ -11,6 +11,7 @@ import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator
 
 from cirq_noisy_ae.results.atomic import write_atomically
 
@@ -64,6 +65,12 @@ def panels(count: int, *, width: float = 4.4, **shared: bool) -> tuple[Figure, l
         axes.set_axisbelow(True)
         axes.spines[["top", "right"]].set_visible(False)
     return figure, grid[:count]
+
+
+def log_x(axes: Axes) -> None:
+    """Makes the horizontal axis logarithmic. Over one decade the default's labels collide."""
+    axes.set_xscale("log")
+    axes.xaxis.set_minor_locator(LogLocator(subs=(3,)))
 
 
 def errors(axes: Axes, x: Any, y: Any, error: Any, label: str, index: int, **own: Any) -> None:

@@ -61,6 +61,8 @@ def _source(keyword: str, class_name: str) -> Reader:
     def read(name: str, value: Any) -> Any:
         if _is_a(value, class_name):
             return value
+        if hasattr(value, "moments"):
+            raise InputError(f"{name} must be a {class_name}, not a bare circuit.")
         if not isinstance(value, str | os.PathLike) or not str(value).strip() or "\0" in str(value):
             raise InputError(
                 f"{name} must be {keyword!r}, a file or a {class_name}, not {value!r}."
@@ -180,11 +182,15 @@ def resolve(given: Options, *, drop: bool = False) -> dict[str, Any]:
             such an option is refused.
     """
     chosen = {known(key): value for key, value in given.items() if value is not None}
-    chosen = {name: parse(name, value) for name, value in chosen.items()}
+    return applicable({name: parse(name, value) for name, value in chosen.items()}, drop=drop)
+
+
+def applicable(chosen: Options, *, drop: bool) -> dict[str, Any]:
+    """Does what `resolve` does, for values that are parsed already."""
     if "problem" not in chosen:
         raise InputError(f'There is no problem. Give problem = "{SINE}", or a circuit file.')
     if "method" not in chosen:
-        chosen["method"] = _implied_method(chosen)
+        chosen = {**chosen, "method": _implied_method(chosen)}
     options = {}
     for name, option in OPTIONS.items():
         value, reason = chosen.get(name, option.default), why_not(name, chosen)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.ticker import PercentFormatter
+from matplotlib.ticker import MaxNLocator
 
 from cirq_noisy_ae import progress
 from cirq_noisy_ae.errors import InputError
@@ -20,6 +20,8 @@ from cirq_noisy_ae.studies.table import read_table, safe
 
 PANELS_A_PAGE = 12
 MAX_PANELS = 240
+# An error below this is rounding, as at θ = 0, and a logarithmic axis has no place for it.
+_EXACT = 1e-12
 
 _BUDGETS = ("queries", "epsilon", "shots", "depths")
 _OF_PANELS = (*options.PROBLEM_OPTIONS, "device", "survival", "qubits")
@@ -153,9 +155,11 @@ class Layout:
             axes.set_xticks(range(len(self.ticks)), self.ticks, **slanted)
             axes.set_xlim(-0.5, len(self.ticks) - 0.5)
         elif self.x == "queries" or (self.x != "theta" and 0 < 20 * low <= high):
-            axes.set_xscale("log")
+            drawing.log_x(axes)
             spare = max(1.4, (12 * low / high) ** 0.5)
             axes.set_xlim(low / spare, high * spare)
+        else:
+            axes.xaxis.set_major_locator(MaxNLocator(5, integer=not (self.rows["place"] % 1).any()))
 
 
 def _default_axis(summary: pd.DataFrame) -> str:
@@ -185,7 +189,11 @@ def _describe(row: pd.Series, names: Sequence[str]) -> list[str]:
 
 
 def _draw_error(layout: Layout, axes: Axes, rows: pd.DataFrame) -> None:
-    layout.series(axes, rows, "rmse")
+    exact = rows["rmse"] < _EXACT
+    layout.series(axes, rows.assign(rmse=rows["rmse"].mask(exact)), "rmse")
+    if exact.any():
+        note = f"Not shown: {exact.sum()} of the points, with no error at all"
+        axes.text(0.02, 0.02, note, transform=axes.transAxes, fontsize=8)
     rows = rows.assign(sampling=0.5 / np.sqrt(rows["queries_spent"].clip(lower=1)))
     for name, look in drawing.BOUNDS.items():
         own = rows.dropna(subset=[name, "place"])
@@ -227,5 +235,5 @@ def _draw_coverage(layout: Layout, axes: Axes, rows: pd.DataFrame) -> None:
         for level in levels:
             axes.axhline(level, **look)
     axes.set_ylim(max(-0.02, min(0.8, axes.get_ylim()[0])), 1.02)
-    axes.yaxis.set_major_formatter(PercentFormatter(1))
+    axes.yaxis.set_major_formatter(lambda share, _: f"{100 * share:g}%")
     axes.set_ylabel("intervals that hold the true θ")

@@ -1,8 +1,10 @@
 """Where batches of tasks go: this process, local worker processes, or a Dask cluster."""
 
+import asyncio
 import concurrent.futures as futures
 import contextlib
 import functools
+import logging
 import os
 import pickle
 import signal
@@ -24,6 +26,7 @@ _ONE_THREAD = {
     for library in ("OMP_NUM", "OPENBLAS_NUM", "MKL_NUM", "BLIS_NUM", "VECLIB_MAXIMUM")
 }
 _CONNECT_SECONDS = 10
+_CLIENT_LOG = "distributed.client"
 
 
 class WorkerDied(Exception):
@@ -171,7 +174,8 @@ class Cluster:
                 "`dask scheduler` printed."
             ) from None
         self._address = address
-        self._executor = self._client.get_executor(pure=False)
+        # Dask's client logs tracebacks when it loses its scheduler. The sweep says that itself.
+        logging.getLogger(_CLIENT_LOG).addFilter(_has_no_traceback)
         self._threads, self._counted = 0, 0.0
 
     def lanes(self) -> int:
@@ -186,20 +190,26 @@ class Cluster:
         return 2 * self._threads
 
     def submit(self, lane: int, tasks: Sequence[worker.Task]) -> futures.Future[Any]:
+        # Dask's own executor never resolves a future whose result it fails to fetch.
+        future: futures.Future[Any] = futures.Future()
+        batch = pickle.dumps(tasks)
         with self._translating():
-            return self._executor.submit(worker.perform_pickled, __version__, pickle.dumps(tasks))
+            remote = self._client.submit(worker.perform_pickled, __version__, batch, pure=False)
+            remote.add_done_callback(future.set_result)
+        return future
 
     def outcomes(self, lane: int, future: futures.Future[Any]) -> list[Any]:
         import distributed
 
         with self._translating():
             try:
-                return pickle.loads(future.result())
+                return pickle.loads(future.result().result())
             except distributed.KilledWorker as error:
                 raise WorkerDied from error
 
     def close(self) -> None:
         self._client.close()
+        logging.getLogger(_CLIENT_LOG).removeFilter(_has_no_traceback)
 
     @contextlib.contextmanager
     def _translating(self) -> Iterator[None]:
@@ -207,9 +217,14 @@ class Cluster:
             yield
         except WorkerDied:
             raise
-        except Exception as error:
+        except (Exception, asyncio.CancelledError) as error:
+            cause = " ".join(f"{type(error).__name__} {error}".split())
             raise DeviceError(
-                f"The cluster at {self._address} failed ({type(error).__name__}: {error}). Check "
+                f"The cluster at {self._address} failed ({cause}). Check "
                 f"that it is running, with cirq-noisy-ae {__version__} on the scheduler and on "
                 "every worker. The same command then goes on from here."
             ) from error
+
+
+def _has_no_traceback(record: logging.LogRecord) -> bool:
+    return not record.exc_info

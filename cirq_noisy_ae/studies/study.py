@@ -77,7 +77,7 @@ class Study:
                         raise InputError(f"{min(twice)} is set by both the study and its method.")
                     given |= point.values
                 names = {key: name for point in points for key, name in point.names.items()}
-                yield options.resolve(given, drop=True), names
+                yield options.applicable(given, drop=True), names
 
 
 def read_study(source: Source) -> Study:
@@ -152,7 +152,8 @@ def _axes(table: Mapping[str, Any]) -> dict[str, list[Point]]:
 
 def _values(name: str, value: Any) -> list[Any]:
     """Returns the values on an option's axis. A flat list of depths is one value, not an axis."""
-    if not spelling.is_list(value):
+    # A Cirq circuit can be iterated over, but is no list of values.
+    if not spelling.is_list(value) or hasattr(value, "moments"):
         return [value]
     items = list(itertools.islice(value, MAX_COMBINATIONS + 1))
     if name in ("depths", "readouts", "qubits") and items:

@@ -53,7 +53,7 @@ shots = 10000
 depths = [0]
 seed = 1
 """
-REPEATS = {"speed": 300, "overhead": 60, "kills": 150, "dask": 60}
+REPEATS = {"speed": 800, "overhead": 100, "kills": 200, "dask": 60}
 COMMAND = ("-c", "from cirq_noisy_ae.cli.main import main; main()")
 QUIET = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
 

@@ -63,6 +63,11 @@ def test_with_one_budget_the_axis_is_the_longest_of_numbers():
     assert Layout(summarize(runs(survival=[0.8, 0.9, 1], n=[1, 2])), None).x == "survival"
 
 
+def test_points_with_no_error_are_owned_up_to(tmp_path):
+    error, *_ = nae.plot_study(runs(sigma=0, n=[1, 2]), tmp_path, formats="svg")
+    assert "Not shown: 2 of the points" in error.read_text(encoding="utf-8")
+
+
 def test_a_sweep_is_plotted_in_every_format_with_names_as_text(tmp_path):
     problems = {r"=$\oops{$|_x": nae.sine_integral(1, 0.5), "plain": nae.sine_integral(1, 1)}
     study = {"problem": problems, "survival": 0.9, "method": "mlae", "shots": [50, 500]}

@@ -61,9 +61,9 @@ def _gradients(variances: pd.DataFrame) -> Iterator[Line]:
 def _bases(rows: pd.DataFrame) -> Iterator[Line]:
     flag, trained = (rows[rows["label"] == name] for name in (figures.MLAE, figures.PRETRAINED))
     yield "MLAE: RMSE over its own bound, all points", _pooled(flag, flag["flag_bound"])
-    yield "TwoStep: RMSE over the QCRB, all points", _pooled(trained, trained["qcrb"])
-    first = trained[trained["depths"] == "0"]
-    yield "TwoStep: RMSE over the QCRB, at 10,000 queries", _pooled(first, first["qcrb"])
+    for depths, own in trained.groupby("depths", sort=False):
+        what = f"TwoStep: RMSE over the QCRB, all panels, depths to {depths.split()[-1]}"
+        yield what, _pooled(own, own["qcrb"])
     for b_max in setups.B_MAX:
         for name, own in (("MLAE", flag), ("TwoStep", trained)):
             last = own[own["b_max"] == parse("b_max", b_max)].iloc[-1:]

@@ -124,7 +124,8 @@ def methods_by_queries(summary: pd.DataFrame) -> Figure:
     left.plot(ends, limits, **drawing.BOUNDS["query_limit"])
     left.plot(ends, 0.5 / np.sqrt(ends), **drawing.BOUNDS["sampling"])
     right.plot(ends, [1, 1], **drawing.BOUNDS["query_limit"])
-    left.set(xlabel="queries, training included", ylabel="RMSE of θ", xscale="log", yscale="log")
+    drawing.log_x(left)
+    left.set(xlabel="queries, training included", ylabel="RMSE of θ", yscale="log")
     right.set(
         xlabel="queries, training included", ylabel="RMSE over the query limit", ylim=(0, None)
     )

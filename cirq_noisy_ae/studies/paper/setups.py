@@ -20,9 +20,8 @@ OVERLAPS = (0.942, 0.880)
 QUERIES_A_SHOT = sum(2 * depth + 1 for depth in DEPTHS)
 
 _SHARED = {"problem": "sine", "n": N, "survival": SURVIVAL, "seed": SEED}
-# The paper's second step never returns to the flag, and it leaves Rz out since A_sin is real.
-_TWO_STEP = {"method": "two-step", "fall_back": False}
-_PRETRAINED = _TWO_STEP | {"basis": "pretrained", "ry_only": True}
+# A_sin's states are real, so the paper leaves Rz out.
+_PRETRAINED = {"method": "two-step", "basis": "pretrained", "ry_only": True}
 
 
 @attrs.frozen(kw_only=True)
@@ -77,7 +76,9 @@ def error_by_queries(size: Size) -> dict[str, Any]:
 def imperfect_fit(size: Size) -> dict[str, Any]:
     """Appendix D: the same with a poor basis, whose overlaps are fitted along with θ."""
     basis = {"imperfect": imperfect_basis(nae.sine_integral(N, 0.25))}
-    return _SHARED | _growing(size) | _TWO_STEP | {"b_max": 0.25, "basis": basis}
+    # The bound that this is held against is the variational readout's, at every depth.
+    method = {"method": "two-step", "basis": basis, "fall_back": False}
+    return _SHARED | _growing(size) | method | {"b_max": 0.25}
 
 
 def error_by_theta(size: Size) -> dict[str, Any]:
