@@ -4,6 +4,7 @@ import functools
 import itertools
 import math
 from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
 
 import attrs
 import cirq
@@ -129,18 +130,20 @@ def chosen(template: cirq.FrozenCircuit, flag: cirq.Qid) -> Chosen:
 def basis_change(
     c0: cirq.AbstractCircuit, c1: cirq.AbstractCircuit, flag: cirq.Qid
 ) -> tuple[cirq.FrozenCircuit, dict[str, float]]:
-    """Returns B′, which is `c0` where the flag is 0 and `c1` where it is 1, and its symbols' values.
+    """Returns B′, `c0` where the flag is 0 and `c1` where it is 1, and its symbols' values.
 
     Circuits that differ only in the angles of Ry and Rz share their other gates. Then B′ has
     symbols, so that a device compiles it once for all angles. Any other pair is controlled.
     """
     shape: list[cirq.Operation | tuple[type, cirq.Qid]] = []
     bad, good = {}, {}
-    for first, second in itertools.zip_longest(c0.all_operations(), c1.all_operations()):
+    pair: tuple[Any, Any]
+    for pair in itertools.zip_longest(c0.all_operations(), c1.all_operations()):
+        first, second = pair
         turns = first and second and type(first.gate) is type(second.gate) in (cirq.Ry, cirq.Rz)
         if turns and first.qubits == second.qubits:
             name = f"a{len(shape)}"
-            bad[name], good[name] = (math.pi * op.gate.exponent for op in (first, second))
+            bad[name], good[name] = (math.pi * op.gate.exponent for op in pair)
             shape.append((type(first.gate), first.qubits[0]))
         # Cirq's equality can ignore a global phase, which under the flag's control only moves φ.
         elif first == second and _is_hashable(first):

@@ -7,7 +7,7 @@ import attrs
 import cirq
 import sympy
 
-from cirq_noisy_ae.circuits.grover import flag_reflection, grover_operator
+from cirq_noisy_ae.circuits.grover import grover_operator, half_iteration
 from cirq_noisy_ae.circuits.noise import Depolarizing
 from cirq_noisy_ae.inference.counts import CALIBRATIONS, Setting
 
@@ -65,9 +65,7 @@ class Experiments:
     @functools.cached_property
     def echo(self) -> cirq.FrozenCircuit:
         """S_f and then A†: the half iteration that ends an echo readout."""
-        return cirq.FrozenCircuit.from_moments(
-            *flag_reflection(self.flag), *cirq.inverse(self.prepare)
-        )
+        return half_iteration(self.prepare, self.flag).freeze()
 
     @functools.cached_property
     def turn(self) -> cirq.FrozenCircuit:

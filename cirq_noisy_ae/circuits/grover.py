@@ -17,9 +17,12 @@ def zero_reflection(qubits: Sequence[cirq.Qid]) -> cirq.Circuit:
     return cirq.Circuit(flips, cirq.Z(target).controlled_by(*controls), flips)
 
 
+def half_iteration(a: cirq.AbstractCircuit, flag: cirq.Qid) -> cirq.Circuit:
+    """Returns A† S_f, with which an iteration starts and an echo readout ends."""
+    return cirq.Circuit.from_moments(*flag_reflection(flag), *a.unfreeze() ** -1)
+
+
 def grover_operator(a: cirq.AbstractCircuit, flag: cirq.Qid) -> cirq.Circuit:
     """Returns G = A S_0 A† S_f up to a global sign. It turns the state by 2θ."""
     qubits = sorted(a.all_qubits() | {flag})
-    return cirq.Circuit.from_moments(
-        *flag_reflection(flag), *cirq.inverse(a), *zero_reflection(qubits), *a
-    )
+    return cirq.Circuit.from_moments(*half_iteration(a, flag), *zero_reflection(qubits), *a)

@@ -15,6 +15,10 @@ from cirq_noisy_ae import checks
 _MOST_STOCK_QUBITS = 4
 
 
+def _survival(value: Any) -> float:
+    return checks.real("survival", value, 0, 1)
+
+
 @attrs.frozen
 class Depolarizing:
     """After each Grover iteration, ρ becomes survival·ρ + (1 − survival)·I/d.
@@ -23,7 +27,7 @@ class Depolarizing:
         survival: The chance that one iteration adds no noise: the paper's p.
     """
 
-    survival: float = attrs.field(converter=lambda value: checks.real("survival", value, 0, 1))
+    survival: float = attrs.field(converter=_survival)
 
     def on(self, *qubits: cirq.Qid) -> cirq.Operation:
         """Returns the channel as a Cirq operation on `qubits`."""

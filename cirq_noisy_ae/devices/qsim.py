@@ -115,7 +115,7 @@ class _Reader:
             return result, np.array([one, 1 - one])
         if readout != "variational":
             return result, 1 / len(result)
-        # The last two gates act on the flag alone, and only two amplitudes of theirs are told apart.
+        # The last two gates act on the flag alone, and only two outcomes are told apart.
         turned = matrices.run(self._steps(self._blocks.turn), result[None, :2], job.resolver())[0]
         return np.abs([*turned, result[2]]) ** 2, np.array([one, one, 1 - 2 * one])
 

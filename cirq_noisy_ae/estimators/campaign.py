@@ -1,6 +1,7 @@
 """The rounds of one adaptive run. docs/design.md derives the rules."""
 
 import math
+from collections import Counter
 
 import attrs
 
@@ -9,15 +10,18 @@ from cirq_noisy_ae.circuits.experiments import Job
 from cirq_noisy_ae.errors import InputError
 from cirq_noisy_ae.estimators import investment, ladder
 from cirq_noisy_ae.estimators.basis import Basis, phase_settings
-from cirq_noisy_ae.estimators.outlook import Outlook, error_needed, half_width, K
+from cirq_noisy_ae.estimators.outlook import Outlook, error_needed, half_width, poor_gain
 from cirq_noisy_ae.estimators.run import Run
+from cirq_noisy_ae.inference import hardware
 from cirq_noisy_ae.inference.counts import Setting
-from cirq_noisy_ae.inference.design import Design, candidates
-from cirq_noisy_ae.inference.model import SURVIVAL, VARIATIONAL
+from cirq_noisy_ae.inference.design import Design
+from cirq_noisy_ae.inference.model import VARIATIONAL
 
-_RUNG_SHOTS = int(K("RUNG", 24))  # The fewest shots that a step to a greater depth is trusted on.
+_RUNG_SHOTS = 12  # The fewest shots that a step to a greater depth is trusted on.
 _GROWTH = 6  # The most that a round at the best depth spends, in units of all rounds before it.
 _FIRST_DEPTH = 11
+_SPREAD = 0.3
+_CALIBRATION_SHOTS = 2000
 _MOST_ROUNDS = 200
 
 
@@ -57,8 +61,8 @@ class Campaign:
         progress.report("Estimating", 1, 1)
         if self.epsilon is not None and not self._reached():
             run.warnings.append(self._shortfall())
-        if run.counts.gate_noise:
-            self._warn_if_amplifying_does_not_pay()
+        if run.counts.gate_noise and self.max_depth:
+            run.warnings += poor_gain(run.analyse(), self._spent)
 
     def _first_round(self) -> list[Job]:
         """Returns a ladder of depths: short if there are rounds to climb in, and long if not."""
@@ -94,7 +98,11 @@ class Campaign:
                 plan[setting] = (total + k) // len(settings)
         jobs = [self._job(setting, each, "ladder") for setting, each in plan.items()]
         experiments = {(job.setting.depth, job.setting.readout) for job in jobs if job.shots}
-        return jobs + self.run.calibration(len(experiments), max(min(int(expected), 100_000), 1000))
+        if self.run.expects_gate_noise:
+            return jobs + self.run.calibration(_CALIBRATION_SHOTS)
+        if len(experiments) < hardware.ENOUGH_DEPTHS:
+            return jobs + self.run.calibration(max(min(int(expected), 10**5), _CALIBRATION_SHOTS))
+        return jobs
 
     def _outlook(self) -> Outlook:
         peaks = self.run.fit() if self.epsilon is None else self.run.analyse().peaks
@@ -122,39 +130,51 @@ class Campaign:
         if any(job.shots for job in jobs):
             # The variational readout is about to become the better buy.
             budget = min(budget, self._spent / 4, left / 10)
-        elif self._rounds_left == 1 or (error is None and left < K("LAST", 2.2) * budget):
-            budget, curiosity = max(horizon, budget), curiosity * K("LASTC", 0.3)
-        budget = min(budget, left)
-        deepest = min(outlook.deepest, max(int((budget / K("MINSH", 12) - 1) / 2), 0))
-        belief = outlook.belief
-        if outlook.climbing and deepest:
-            # A survival near 1 is only an upper bound as yet.
-            x = belief.x.copy()
-            x[SURVIVAL] = min(x[SURVIVAL], K("VCAP", 0.9) ** (1 / deepest))
-            belief = attrs.evolve(belief, x=x)
-        design = Design(belief, candidates(belief, deepest, readouts), budget, curiosity)
+        elif self._rounds_left == 1 or (error is None and left < 2.0 * budget):
+            budget, curiosity = max(horizon, budget), curiosity * 0.3
+        budget = planned = min(budget, left)
+        design = outlook.design(readouts, budget, curiosity)
         if error is not None and not jobs:
-            budget = min(self._enough(design, error, budget), left)
-        shots = design.shots(int(budget)) or {Setting(0): max(min(int(budget), left), 1)}
+            budget = min(self._enough(design, error, planned), left)
+            if budget < planned / 2:
+                design = outlook.design(readouts, budget, curiosity)
+                budget = min(self._enough(design, error, planned), left)
+        shots = Counter(self._spread(outlook, budget))
+        rest = int(budget) - sum(setting.queries * each for setting, each in shots.items())
+        shots.update(design.shots(rest) or {Setting(0): max(rest, int(not shots and left > 0))})
         purpose = "ladder" if outlook.climbing and budget < horizon / 3 else "estimate"
         self.run.send(jobs + [self._job(setting, each, purpose) for setting, each in shots.items()])
         return budget < left
+
+    def _spread(self, outlook: Outlook, budget: float) -> dict[Setting, int]:
+        """Returns the shots that real noise gets across all useful depths, whatever the design.
+
+        With contrast and floor free, the likelihood can have a second ridge that a local design
+        never probes, and a design with as many settings as parameters cannot show a misfit.
+        """
+        likelihood = outlook.belief.peaks.likelihood
+        if likelihood.name != "hardware":
+            return {}
+        deepest = min(max(2 * outlook.best, 5), int(likelihood.model.depth.max()))
+        depths = ladder.depths(deepest)
+        return {Setting(m): int(_SPREAD * budget / len(depths) / (2 * m + 1)) for m in depths}
 
     def _pace(self, outlook: Outlook, horizon: float) -> tuple[float, float]:
         """Returns the next round's budget, and how much it should care for the survival."""
         # With few rounds left, each must multiply the spending by more.
         forced = self._spent * ((1 + horizon / self._spent) ** (1 / self._rounds_left) - 1)
         if not outlook.climbing:
-            return max(_GROWTH * self._spent, forced), K("CUR0", 0.02)
+            return max(_GROWTH * self._spent, forced), 0.02
         # An alias costs more, the further the final error is below this depth's period.
-        rung = _RUNG_SHOTS * (2 * outlook.deepest + 1)
-        rung *= 1 + K("SLOPE", 0.25) * math.log2(max(horizon / rung, 1))
+        rung = _RUNG_SHOTS * (2.0 * outlook.deepest + 1)
+        rung *= 1 + 0.22 * math.log2(max(horizon / rung, 1))
         ample = min(0.004 * horizon, 10 * rung)
-        return max(rung, ample, 0.4 * self._spent, forced), K("CUR", 4)
+        return max(rung, ample, 0.8 * self._spent, forced), 2
 
     def _invest(self, outlook: Outlook, horizon: float) -> bool:
         """Decides once whether to train a basis. Returns whether that took a round."""
         wanted = self.basis is None and "variational" in self.readouts and self._may_train
+        wanted &= not hardware.too_few_depths(outlook.belief.peaks.likelihood)
         if not wanted or outlook.climbing or self._rounds_left < 3:
             return False
         self._may_train, before = False, self.run.rounds
@@ -196,7 +216,7 @@ class Campaign:
         # The interval is wider than Fisher's information says while counts are few.
         ratio = min(self.run.analyse().shot_error ** 2 / design.variance(0), 2)
         goal = error**2 / max(ratio, 1) / (1.3 if self._rounds_left == 1 else 1.03)
-        budget = max(0.03 * self._spent, 10)
+        budget = max(0.04 * self._spent, design.queries_a_shot * _RUNG_SHOTS / 2)
         while design.variance(budget) > goal and budget < self.cap:
             budget *= 1.05
         return budget if budget < 1.5 * planned or self._rounds_left == 1 else planned
@@ -223,6 +243,3 @@ class Campaign:
                 f"{self.cap:.2g}. Raise queries, or ask for a larger epsilon."
             )
         return f"{opening} It would need about {needed:.2g} queries in all, and more max_rounds."
-
-    def _warn_if_amplifying_does_not_pay(self) -> None:
-        pass

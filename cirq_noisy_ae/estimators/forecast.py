@@ -98,7 +98,7 @@ class Prospect(NamedTuple):
 
     Attributes:
         forecaster: The register and its noise.
-        allowance: What an interval adds to each side of θ for errors that the model leaves out.
+        allowance: The half-width in θ for errors that the model leaves out.
         sigmas: How many standard errors the interval reaches to each side.
         theta: A guess at θ.
         scale: What the value gains from probability 0 to 1.
@@ -112,7 +112,9 @@ class Prospect(NamedTuple):
 
     def half_width(self, queries: int) -> float:
         """Returns the value's half-width, from amplifying or plain sampling as suits."""
-        amplified = self.sigmas * self.forecaster.amplified(queries).error + self.allowance
+        amplified = math.hypot(
+            self.sigmas * self.forecaster.amplified(queries).error, self.allowance
+        )
         plain = self.sigmas / (2 * math.sqrt(queries)) + self.forecaster.plain_bias()
         reach = min(amplified, plain)
         low, high = max(self.theta - reach, 0), min(self.theta + reach, math.pi / 2)

@@ -10,13 +10,13 @@ from cirq_noisy_ae.circuits.ansatz import Ansatz
 from cirq_noisy_ae.circuits.experiments import Job
 from cirq_noisy_ae.estimators import training
 from cirq_noisy_ae.estimators.basis import Basis, phase_settings
-from cirq_noisy_ae.estimators.outlook import Outlook, K
+from cirq_noisy_ae.estimators.outlook import Outlook
 from cirq_noisy_ae.estimators.run import Run
 from cirq_noisy_ae.inference.design import Design, candidates
 from cirq_noisy_ae.inference.model import FLAG, STRAYS, SURVIVAL, THETA, VARIATIONAL
 
 # A larger register is only tried with one layer: its entangled states cost too much to learn.
-_WHOLE_QUBITS = int(K("WHOLE", 4))
+_WHOLE_QUBITS = 4
 # k clean shots of each branch raise the final variance by about this many times 2**n/k.
 _LOSS = 3.0
 _PHASE_SHOTS = 300

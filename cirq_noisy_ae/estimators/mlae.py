@@ -33,6 +33,4 @@ class MLAE:
 
     def _collect(self, run: Run) -> None:
         jobs = [Job(Setting(depth), self.shots) for depth in self.depths]
-        if run.expects_gate_noise:
-            jobs += run.calibration(len(set(self.depths)), self.shots)
-        run.send(jobs)
+        run.send(jobs + run.calibration_for(self.depths, self.shots))

@@ -1,27 +1,28 @@
 """What `Adaptive` makes of a fit: how deep it may go, how deep pays, and what ε would cost."""
 
 import math
+from collections.abc import Collection
 
 import attrs
 import numpy as np
 
 from cirq_noisy_ae.inference import intervals, theory
 from cirq_noisy_ae.inference.analysis import Analysis
-from cirq_noisy_ae.inference.design import Belief
-from cirq_noisy_ae.inference.model import SURVIVAL, THETA
+from cirq_noisy_ae.inference.counts import Setting
+from cirq_noisy_ae.inference.design import Belief, Design, candidates
+from cirq_noisy_ae.inference.model import SURVIVAL, THETA, Model
 from cirq_noisy_ae.inference.search import Peaks
-import os
-
-
-def K(n, d):
-    return float(os.environ.get(n, d))
-
 
 # θ is taken to lie within this many standard errors, when depths with aliases are ruled out.
-_SAFETY = K("Z", 3.0)
-_REACH = K("REACH", 1.5)
+_SAFETY = 3.0
+_REACH = 1.5
+_LEAST_SHOTS = 8
+_MOST_VISIBILITY = 0.9
 # Without noise, the error is about this over the queries.
 _HEISENBERG = 5.0
+
+PAYING_GAIN = 1.5
+"""Amplifying pays where plain sampling's error is at least this many times as large."""
 
 
 @attrs.frozen(eq=False)
@@ -66,6 +67,17 @@ class Outlook:
         """The greatest depth that is worth a look now."""
         return min(self.safe, 3 * self.hoped + 6)
 
+    def design(self, readouts: Collection[str], budget: float, curiosity: float) -> Design:
+        """Returns the best use of `budget` among the depths that are safe and affordable."""
+        deepest = min(self.deepest, max(int((budget / _LEAST_SHOTS - 1) / 2), 0))
+        belief = self.belief
+        if self.climbing and deepest:
+            # At a survival of 1, a certain outcome would promise to tell everything about it.
+            x = belief.x.copy()
+            x[SURVIVAL] = min(x[SURVIVAL], _MOST_VISIBILITY ** (1 / deepest))
+            belief = attrs.evolve(belief, x=x)
+        return Design(belief, candidates(belief, deepest, readouts), budget, curiosity)
+
     def cost(self, error: float, *, hopeful: bool = False) -> float:
         """Returns about how many queries in all bring the standard error of θ to `error`."""
         survival = self.hope if hopeful else float(self.belief.x[SURVIVAL])
@@ -84,11 +96,25 @@ def half_width(interval: tuple[float, float], scale: float) -> float:
 def error_needed(analysis: Analysis, epsilon: float, scale: float, confidence: float) -> float:
     """Returns the standard error of θ at which the value's half-width is ε.
 
-    It is not positive if the allowance for model error is too much already.
+    It is 0 if the allowance for model error is too much already.
     """
     theta, low, high = float(analysis.peaks.best[THETA]), 1e-300, math.pi / 2
     for _ in range(24):
         reach = math.sqrt(low * high)
         fits = half_width((theta - reach, theta + reach), scale) <= epsilon
         low, high = (reach, high) if fits else (low, reach)
-    return (low - analysis.allowance) / intervals.z_score(confidence)
+    return math.sqrt(max(low**2 - analysis.allowance**2, 0)) / intervals.z_score(confidence)
+
+
+def poor_gain(analysis: Analysis, queries: int) -> list[str]:
+    """Returns a warning if plain sampling, with the bias that the fit implies, would do as well."""
+    x, qubits = analysis.peaks.best, analysis.peaks.likelihood.qubits
+    seen = Model.of([Setting(0)], qubits).probabilities(x)[1, 0]
+    bias = math.asin(math.sqrt(min(seen, 1))) - x[THETA]
+    gain = math.hypot(bias, 0.5 / math.sqrt(queries)) / analysis.shot_error
+    if gain >= PAYING_GAIN:
+        return []
+    return [
+        f"Amplifying does not pay here: at a survival of {x[SURVIVAL]:.2g}, plain sampling's error "
+        f"would be about {gain:.2g} times this one. Use a shorter circuit or better qubits."
+    ]

@@ -17,11 +17,11 @@ from cirq_noisy_ae.devices.device import Device, check_problem
 from cirq_noisy_ae.devices.export import write_circuits
 from cirq_noisy_ae.errors import InputError
 from cirq_noisy_ae.estimators.forecast import Forecaster, Prospect
+from cirq_noisy_ae.estimators.outlook import PAYING_GAIN
 from cirq_noisy_ae.inference import hardware
 from cirq_noisy_ae.problems.problem import Problem
 
 _DEFAULT_QUERIES = 100_000
-_PAYING_GAIN = 1.5
 _LONGEST_MICROSECONDS = 40
 
 
@@ -203,7 +203,7 @@ def plan(
         shots=budget and shots,
         epsilon=prospect.half_width(spent),
         gain=gain,
-        amplifying_pays=gain >= _PAYING_GAIN,
+        amplifying_pays=gain >= PAYING_GAIN,
         warnings=tuple(warnings),
         problem=problem,
         device=device,

@@ -16,8 +16,6 @@ from cirq_noisy_ae.inference.search import Peaks
 from cirq_noisy_ae.problems.problem import Problem
 from cirq_noisy_ae.results.journal import Journal
 
-_CALIBRATION_SHOTS = 10_000
-
 
 class Run:
     """A method's only way to the device. It resumes from a journal by replaying its batches.
@@ -88,11 +86,16 @@ class Run:
         """Leaves the rounds before `number` out of every later fit."""
         self.counts = attrs.evolve(self.counts, fit_from_round=number)
 
-    def calibration(self, experiments: int, shots: int = _CALIBRATION_SHOTS) -> list[Job]:
-        """Returns readout calibration jobs, if so few `experiments` need them for their interval."""
-        if experiments >= hardware.ENOUGH_DEPTHS or self.model not in ("auto", "hardware"):
+    def calibration(self, shots: int) -> list[Job]:
+        """Returns the jobs that calibrate the flag's readout, if the fit would use them."""
+        if self.model not in ("auto", "hardware"):
             return []
         return [Job(Setting(0, name), shots, purpose="calibration") for name in CALIBRATIONS]
+
+    def calibration_for(self, depths: Sequence[int], shots: int) -> list[Job]:
+        """Returns those jobs if a fixed schedule is too short for the hardware model without."""
+        short = len(set(depths)) < hardware.ENOUGH_DEPTHS
+        return self.calibration(shots) if short and self.expects_gate_noise else []
 
     @property
     def expects_gate_noise(self) -> bool:

@@ -121,10 +121,10 @@ class Branch:
         """Returns the pure state of greatest likelihood, by Fisher scoring."""
         rows = _unitaries(self.probes)
         dimension = rows.shape[-1]
-        seen = np.zeros(rows.shape[:2])
-        np.add.at(seen, (self.probe, self.bitstring), self.weight)
-        shots = np.repeat(seen.sum(axis=1), dimension)
-        rows, seen = rows.reshape(-1, dimension), seen.ravel()
+        table = np.zeros(rows.shape[:2])
+        np.add.at(table, (self.probe, self.bitstring), self.weight)
+        shots = np.repeat(table.sum(axis=1), dimension)
+        rows, seen = rows.reshape(-1, dimension), table.ravel()
         rows = rows.real if real else rows
         # A little noise is always allowed for, so that one stray shot cannot be impossible.
         purity = min(self.purity, 1 - dimension / (seen.sum() + 4 * dimension))

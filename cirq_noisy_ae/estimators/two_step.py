@@ -79,8 +79,7 @@ class TwoStep:
 
     def _first_step(self, run: Run, shots: int) -> Basis:
         """Algorithm 3: reads the flag at each depth, while the register's qubits train B′."""
-        calibration = run.calibration(2 * len(set(self.depths)), self.shots)
-        calibration *= run.expects_gate_noise
+        calibration = run.calibration_for(self.depths, self.shots)
         if self.basis is not None or not run.register:
             run.send(
                 [Job(Setting(m), shots, purpose="first step") for m in self.depths] + calibration

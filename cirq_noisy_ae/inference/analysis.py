@@ -24,7 +24,7 @@ class Analysis:
         check: How well that model explains the counts.
         interval: The interval of θ, allowance included.
         shot_error: The half-width of the likelihood-ratio interval, in standard errors.
-        allowance: The most that model error adds to one side of the interval.
+        allowance: The half-width for model error, which adds to shot noise in quadrature.
         warnings: Why the result may not hold.
     """
 
@@ -45,7 +45,7 @@ def choose_model(counts: Counts, model: str) -> tuple[Peaks, misfit.Check, list[
     peaks = maximize(hardware.bounded(likelihood, counts) if name == "hardware" else likelihood)
     check = misfit.check(peaks)
     warnings = []
-    if check.cause and model == "auto" and name == "depolarizing":
+    if check.certain and model == "auto" and name == "depolarizing":
         warnings.append(
             f"The counts misfit the paper's noise model ({_deviance(check)}), so contrast and "
             f"floor were fitted too. The likely cause is {check.cause}."
@@ -83,12 +83,16 @@ def analyse(counts: Counts, confidence: float, model: str) -> Analysis:
     allowance = 0.0
     if likelihood.name == "hardware":
         allowance = hardware.allowance(counts, float(peaks.best[SURVIVAL]))
+    ends = (
+        max(min(theta - math.hypot(theta - low, allowance), low), 0.0),
+        min(max(theta + math.hypot(high - theta, allowance), high), math.pi / 2),
+    )
     if hardware.too_few_depths(likelihood) and model in ("auto", "hardware"):
         warnings.append(hardware.too_few_depths_warning(likelihood, counts))
         if likelihood.name != "hardware":
             loose = intervals.interval(maximize(hardware.bounded(likelihood, counts)), confidence)
-            allowance = max(low - loose[0], loose[1] - high, 0.0)
-    ends = max(low - allowance, 0.0), min(high + allowance, math.pi / 2)
+            ends = min(low, loose[0]), max(high, loose[1])
+            allowance = math.sqrt((ends[1] - ends[0]) ** 2 - (high - low) ** 2) / 2
     return Analysis(peaks, check, ends, shot_error, allowance, tuple(warnings))
 
 

@@ -1,5 +1,6 @@
 """Settings, and the outcomes that a device returned for them."""
 
+import functools
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from typing import Any, Self
@@ -19,6 +20,10 @@ OUTCOMES = {
 }
 CALIBRATIONS = ("prepare0", "prepare1")
 MAX_QUBITS = 1000
+
+
+def _angles(values: Iterable[float]) -> tuple[float, ...]:
+    return tuple(values)
 
 
 @attrs.frozen(cache_hash=True)
@@ -41,7 +46,7 @@ class Setting:
     readout: str = "flag"
     angle: float = 0.0
     phase: float = 0.0
-    parameters: tuple[float, ...] = attrs.field(default=(), converter=tuple)
+    parameters: tuple[float, ...] = attrs.field(default=(), converter=_angles)
 
     def __attrs_post_init__(self) -> None:
         checks.choice("readout", self.readout, OUTCOMES)
@@ -108,6 +113,10 @@ class Tally:
         return self.shots * self.setting.queries
 
 
+def _tallies(values: Iterable[Tally]) -> tuple[Tally, ...]:
+    return tuple(values)
+
+
 @attrs.frozen
 class Counts:
     """Every setting that was run, with its outcomes: enough to fit again.
@@ -123,7 +132,7 @@ class Counts:
         fit_from_round: Earlier rounds are paid for but not fitted.
     """
 
-    tallies: tuple[Tally, ...] = attrs.field(default=(), converter=tuple)
+    tallies: tuple[Tally, ...] = attrs.field(default=(), converter=_tallies)
     qubits: int | None = None
     good_fraction: float = 0.5
     offset: float = 0.0
@@ -157,7 +166,7 @@ class Counts:
         """All shots that came back."""
         return sum(tally.shots for tally in self.tallies)
 
-    @property
+    @functools.cached_property
     def queries(self) -> int:
         """All uses of A or A†."""
         return sum(tally.queries for tally in self.tallies)

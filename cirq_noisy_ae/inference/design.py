@@ -27,6 +27,9 @@ from cirq_noisy_ae.inference.model import (
 from cirq_noisy_ae.inference.search import Peaks
 
 _MOST_SETTINGS = 6
+# Real noise leaves the model further in a readout of every qubit than in the flag's, by more than
+# the fitted contrast shows. Such a readout has to be this much better to be chosen.
+_TRUST = 0.5
 _NODES = np.array([-1.3, 0.0, 1.3])
 
 
@@ -64,7 +67,10 @@ class Belief:
         that the truth may miss.
         """
         x = np.tile(self.x, (len(_NODES), 1))
-        x[:, THETA] = np.clip(x[:, THETA] + _NODES * self.error, self.low, self.high)
+        # At the very ends of θ's range, noisy circuits have no slope, and would never be tried.
+        margin = min(2.3 * self.error, math.pi / 4)
+        centre = np.clip(self.x[THETA], margin, math.pi / 2 - margin)
+        x[:, THETA] = np.clip(centre + _NODES * self.error, self.low, self.high)
         x = intervals.inside(x)
         so_far = self.peaks.likelihood.information(x, free) + np.diag(VAGUE[list(free)])
         return so_far, rows.information(x, free)
@@ -138,6 +144,8 @@ class Design:
         halves = [rows.queries * end * 2 / math.pi for end in (belief.low, belief.high)]
         mirrored = (np.floor(halves[0] + 1e-9) != np.floor(halves[1] - 1e-9)) & ~rows.variational
         each[:, mirrored, 0, :] = each[:, mirrored, :, 0] = 0
+        if belief.peaks.likelihood.name == "hardware":
+            each[:, rows.kind != FLAG] *= _TRUST
         each = each.swapaxes(0, 1) / rows.queries[:, None, None, None]
 
         scale = 1 / np.sqrt(np.einsum("kaa->a", so_far + budget * each.mean(axis=0)))
@@ -152,17 +160,20 @@ class Design:
 
         kept = np.arange(len(each))
         shares = np.full(len(kept), 1 / len(kept))
-        for iteration in range(75):
+        for iteration in range(48):
             covariance = np.linalg.inv(so_far + budget * (shares @ each).reshape(so_far.shape))
             gains = np.maximum(each @ ((covariance * wanted) @ covariance).ravel(), 0) + 1e-300
             shares = shares * (gains / gains.max()) ** 0.7
             # Near-equal settings share their weight for long, so drop the least a few at a time.
-            if iteration >= 20 and len(kept) > _MOST_SETTINGS:
-                best = np.argsort(-shares, kind="stable")[: int(0.9 * len(kept))]
+            if iteration >= 12 and len(kept) > _MOST_SETTINGS:
+                best = np.argsort(-shares, kind="stable")[
+                    : max(int(0.85 * len(kept)), _MOST_SETTINGS)
+                ]
                 kept, shares, each = kept[best], shares[best], each[best]
             shares /= shares.sum()
         self._rows, self._queries = rows.columns[kept], rows.queries[kept]
         self._shares = shares
+        self.queries_a_shot = float(shares @ self._queries)
         self._so_far, self._unit = so_far, scale[0] ** 2
         self._rate = (shares @ each).reshape(so_far.shape)
 

@@ -4,20 +4,21 @@ import math
 
 from cirq_noisy_ae.inference.counts import Counts
 from cirq_noisy_ae.inference.likelihood import Likelihood
-from cirq_noisy_ae.inference.model import FLAG, STRAYS
+from cirq_noisy_ae.inference.model import FLAG, STRAYS, SURVIVAL
+from cirq_noisy_ae.inference.search import maximize
 
 ENOUGH_DEPTHS = 4
-"""Contrast, floor, survival and θ take four distinct experiments."""
+"""Contrast, floor, survival and θ take four depths."""
 
 STRAY_LIMIT = 0.05
-"""With fewer, at most this share of shots is taken to be misread in each direction."""
+"""With fewer, and no calibration, at most this share of shots is taken to be misread each way."""
 
-ALLOWANCE_PER_ERROR = 0.01
+ALLOWANCE_PER_ERROR = 0.021
 """The allowance in θ, in radians, for each unit of error in one iteration."""
 
 
 def allowance(counts: Counts, survival: float) -> float:
-    """Returns what an interval adds on each side for noise that the model leaves out.
+    """Returns the half-width that an interval allows for noise that the model leaves out.
 
     Gate noise moves the fitted θ in proportion to the error of one iteration, with no misfit to
     show for it. A coherent error turns each iteration further, and an iteration turns by 2θ.
@@ -25,33 +26,38 @@ def allowance(counts: Counts, survival: float) -> float:
     return ALLOWANCE_PER_ERROR * (1 - survival) + counts.coherent_error / 2
 
 
-def experiments(likelihood: Likelihood) -> int:
-    """Returns the number of distinct pairs of a depth and a readout."""
-    return len(set(zip(likelihood.model.depth, likelihood.model.kind, strict=True)))
-
-
 def too_few_depths(likelihood: Likelihood) -> bool:
-    """Returns whether the counts can neither fix contrast and floor nor check the model."""
-    return experiments(likelihood) < ENOUGH_DEPTHS
+    """Returns whether the counts can neither fix contrast and floor nor check the model.
+
+    A second readout at the same depths checks the paper's model. It does not help the hardware
+    model, in which it brings a contrast and a floor of its own.
+    """
+    rows = likelihood.model
+    kinds = rows.kind * (likelihood.name != "hardware")
+    return len(set(zip(rows.depth, kinds, strict=True))) < ENOUGH_DEPTHS
 
 
 def bounded(likelihood: Likelihood, counts: Counts) -> Likelihood:
-    """Returns the likelihood under the hardware model, with limits where depths are too few."""
-    likelihood = likelihood.under("hardware")
-    if too_few_depths(likelihood):
-        likelihood.high[likelihood.strays()] = STRAY_LIMIT
-        if calibration := _calibration(counts):
-            # A's own noise adds to the readout's. Only a device that never misreads is taken to
-            # have none, as in the paper's model.
-            noisy = counts.gate_noise or any(wrong for wrong, _ in calibration)
-            for index, (wrong, shots) in zip(STRAYS[FLAG], calibration, strict=True):
-                spread = 2 * math.sqrt(wrong + 2)
-                likelihood.low[index] = min(max(wrong - spread, 0) / shots, 0.4)
-                likelihood.high[index] = min((wrong + spread) / shots + noisy * _A_LIMIT, 0.45)
+    """Returns the likelihood under the hardware model, with the flag's strays within limits."""
+    likelihood, calibration = likelihood.under("hardware"), _calibration(counts)
+    if not calibration:
+        if too_few_depths(likelihood):
+            likelihood.high[list(STRAYS[FLAG])] = STRAY_LIMIT
+        return likelihood
+    if not counts.gate_noise and not any(wrong for wrong, _ in calibration):
+        # Only a device that never misreads is taken to have a noiseless A, as in the paper.
+        likelihood.high[likelihood.strays()] = 3 / min(shots for _, shots in calibration)
+        return likelihood
+    # A's noise adds to the readout's. A is under half an iteration, and half of pure noise strays.
+    # Two depths do not show the survival, so they are allowed twice as much.
+    survival = maximize(likelihood.under("depolarizing")).best[SURVIVAL]
+    least = STRAY_LIMIT * (1 if len(set(likelihood.model.depth)) > 2 else 2)
+    of_a = max(least, (1 - math.sqrt(survival)) / 2)
+    for index, (wrong, shots) in zip(STRAYS[FLAG], calibration, strict=True):
+        spread = 3 * math.sqrt(wrong + 2)
+        likelihood.low[index] = min(max(wrong - spread, 0) / shots, 0.4)
+        likelihood.high[index] = min((wrong + spread) / shots + of_a, 0.45)
     return likelihood
-
-
-_A_LIMIT = 0.03
 
 
 def _calibration(counts: Counts) -> list[tuple[int, int]]:
@@ -66,12 +72,12 @@ def _calibration(counts: Counts) -> list[tuple[int, int]]:
 def too_few_depths_warning(likelihood: Likelihood, counts: Counts) -> str:
     """Says how contrast and floor were bounded."""
     bound = (
-        "that readout calibration allows"
+        "that readout calibration and A's own noise allow"
         if _calibration(counts)
         else f"with up to {STRAY_LIMIT:.0%} of shots misread each way"
     )
     return (
-        f"Too few depths to check the noise model: {experiments(likelihood)}, where it takes "
-        f"{ENOUGH_DEPTHS}. The interval was widened to cover any contrast and floor {bound}. "
+        f"Too few depths to check the noise model: {len(set(likelihood.model.depth))}, where it "
+        f"takes {ENOUGH_DEPTHS}. The interval was widened to cover any contrast and floor {bound}. "
         "Add depths, or choose the depolarizing model if you know that it holds."
     )

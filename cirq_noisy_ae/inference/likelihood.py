@@ -96,12 +96,16 @@ class Likelihood:
         """Returns the deviance, the score and a positive stand-in for the curvature."""
         chances, slopes = self.model.evaluate(x, free)
         deviance = self.deviances(chances).sum(axis=-1)
+        # No gain elsewhere may pay for calling a seen outcome impossible: nothing leads back.
+        deviance += 1e18 * ((chances < 1e-28) & (self.observed > 0)).any(axis=(1, 2))
         chances = np.maximum(chances, 1e-30)
         flat = slopes.reshape(len(x), len(free), -1)
         pulls = self.observed / chances
         score = (flat @ pulls.reshape(len(x), -1, 1))[..., 0]
         # Fisher's weights, which are infinite at a chance of 0 and would hold a point there.
         weights = self.shots / np.maximum(chances, 1e-3 / self.shots)
+        # An outcome seen far more often than expected bends the likelihood more than that.
+        weights = np.maximum(weights, pulls / (2 * chances))
         curvature = (flat * weights.reshape(len(x), 1, -1)) @ flat.swapaxes(1, 2)
         return deviance, score, curvature
 
@@ -120,7 +124,10 @@ class Likelihood:
         live = np.arange(len(x))
         for _ in range(_MOST_STEPS):
             here = x[live][:, free]
-            step = _step(score[live], curvature[live], damping[live], low - here, high - here)
+            # After a poor step, go only part of the way to a limit, which may be such a wall.
+            reach = np.where(damping[live, None] > 0.01, 0.7, 1)
+            room = reach * (low - here), reach * (high - here)
+            step = _step(score[live], curvature[live], damping[live], *room)
             gain = np.abs((step * score[live]).sum(axis=1))
             going = gain > tolerance
             if not hold_theta:

@@ -7,8 +7,10 @@ from scipy.special import chdtrc
 from cirq_noisy_ae.inference.model import SURVIVAL, THETA, Array
 from cirq_noisy_ae.inference.search import Peaks
 
-# The chance of a false alarm from each of the four tests below, so 1% in all.
-_ALARM = 0.0025
+# The chance of a false alarm from each of the four tests below, so 0.6% in all.
+_ALARM = 0.0015
+# Another model can move θ by many standard errors, so even rare false alarms would set the RMSE.
+_CERTAINTY = 2e-6
 
 _CAUSES = {
     "readout": "readout error, or noise that is not depolarizing, such as damping",
@@ -27,12 +29,14 @@ class Check:
         freedom: Its degrees of freedom.
         cause: The likely cause of a misfit, in words; None if the counts fit.
         widen: By how much the counts scatter more than the model allows, as a ratio of variances.
+        certain: Whether the misfit is beyond any chance.
     """
 
     deviance: float
     freedom: int
     cause: str | None
     widen: float
+    certain: bool = False
 
 
 def check(peaks: Peaks) -> Check:
@@ -74,7 +78,7 @@ def check(peaks: Peaks) -> Check:
     # Akaike's rule picks the plainest cause that accounts for the misfit.
     cause = max(tests, key=lambda name: tests[name][0] - 2 * tests[name][1])
     widen = max(deviance / max(freedom, 1), *(value / max(n, 1) for value, n in tests.values()), 1)
-    return Check(deviance, freedom, _CAUSES[cause], widen)
+    return Check(deviance, freedom, _CAUSES[cause], widen, min(tails.values()) < _CERTAINTY)
 
 
 def _basis(vectors: Array, known: Array | None = None) -> Array:

@@ -32,5 +32,5 @@ def dispersions(groups: Sequence[Sequence[Tally]]) -> Array:
     if not freedom.any():
         return np.ones(len(groups))
     correlation = ((pearson - freedom) @ companions) / (freedom @ companions**2)
-    shared = 1 + companions * max(correlation, 0)
+    shared = 1 + companions * np.maximum(correlation, 0)
     return np.maximum((pearson + _BORROWED_TWIRLS * shared) / (freedom + _BORROWED_TWIRLS), 1)

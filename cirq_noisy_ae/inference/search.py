@@ -1,10 +1,6 @@
-"""The global search: a scan of θ on a grid tied to the deepest circuit, then exact climbs.
+"""The global search: starts from scans of θ, and then exact climbs."""
 
-The scan only has to find the peaks, so it uses a least-squares stand-in for the deviance, which
-is a trigonometric polynomial in θ and takes one matrix product. Each row's variance is raised by
-what the grid blurs, so a narrow peak between two grid points is not lost.
-"""
-
+import itertools
 import math
 
 import attrs
@@ -13,11 +9,8 @@ import numpy as np
 from cirq_noisy_ae.inference import model
 from cirq_noisy_ae.inference.likelihood import Likelihood
 from cirq_noisy_ae.inference.model import OVERLAP0, OVERLAP1, PHASE, SURVIVAL, THETA, Array, Model
+from cirq_noisy_ae.inference.scan import scan
 
-_TURN = 0.2  # The most that any Nθ moves from one grid point to the next.
-_FIRST_POINTS = 1200
-_MOST_POINTS = 2**15
-_MOST_PEAKS = 6
 _PHASES = np.linspace(0, 2 * math.pi, 8, endpoint=False)
 
 
@@ -37,12 +30,17 @@ class Peaks:
 
 def maximize(likelihood: Likelihood) -> Peaks:
     """Returns the global maximum of `likelihood`, and the peaks that compete with it."""
-    starts = _blind_starts(likelihood)
-    points, deviances = likelihood.climb(starts)
+    points, deviances = likelihood.climb(_blind_starts(likelihood))
     # The first scan was blurred by its coarse nuisance grid. Look again with the fitted values.
-    more = _informed_starts(likelihood, points[deviances.argmin()], points[:, THETA])
+    best = points[deviances.argmin()]
+    more = _informed_starts(likelihood, best, points[:, THETA])
+    if likelihood.model.has_basis:
+        more = np.vstack([more, _mirrored_phase(likelihood, best)])
+        freedom = len(likelihood.shots) + likelihood.model.variational.sum()
+        if deviances.min() > freedom + 4 * math.sqrt(2 * freedom):
+            more = np.vstack([more, _poor_basis_starts(likelihood)])
     if len(more):
-        found = likelihood.climb(np.vstack([more, points[deviances.argmin()]]))
+        found = likelihood.climb(np.vstack([more, best]))
         points, deviances = np.vstack([points, found[0]]), np.append(deviances, found[1])
     order = np.argsort(deviances, kind="stable")
     points, deviances = points[order], deviances[order]
@@ -72,7 +70,7 @@ def _survivals(likelihood: Likelihood) -> Array:
     return np.exp(-rates)
 
 
-def _blind_starts(likelihood: Likelihood) -> Array:
+def _blind_starts(likelihood: Likelihood, basis_blur: float = 0.1) -> Array:
     """Scans θ, the survival and the phase together."""
     rows = likelihood.model
     phases = _PHASES if rows.has_basis else _PHASES[:1]
@@ -86,28 +84,48 @@ def _blind_starts(likelihood: Likelihood) -> Array:
     cosine = np.repeat(size * np.cos(2 * rows.angle * rows.variational), len(phases), axis=0)
     aligned = np.sin(2 * rows.angle) * rows.variational * np.cos(phases[:, None] - rows.phase)
     sine = (size[:, None] * aligned).reshape(cosine.shape)
-    blur = 0.02**2 + 0.1**2 * rows.variational + 0.08**2 * (likelihood.name == "hardware")
-    thetas, samples, step = _scan(rows.queries, offset, cosine, sine, variance + blur, 1.0)
+    blur = 0.02**2 + basis_blur**2 * rows.variational + 0.08**2 * (likelihood.name == "hardware")
+    thetas, samples, step = scan(rows.queries, offset, cosine, sine, variance + blur, 1.0)
 
     starts = np.tile(model.point(), (len(thetas), 1))
     starts[:, THETA], starts[:, SURVIVAL] = thetas, survivals[samples // len(phases)]
     starts[:, [index for index in likelihood.free if index >= model.FIRST_STRAY]] = 0.01
+    if rows.has_basis:
+        starts[:, PHASE] = phases[samples % len(phases)] + 0.1
     # Two peaks can mirror each other inside one grid step, so the best start from both sides.
     twins = starts[:2].copy()
     starts[:2, THETA] -= 0.45 * step
     twins[:, THETA] += 0.45 * step
-    if rows.has_basis:
-        starts[:, PHASE] = phases[samples % len(phases)] + 0.1
-        cancelled = rows.phase[np.argmax(likelihood.shots * rows.variational)]
-        twins[:, PHASE] = 2 * cancelled - starts[:2, PHASE]
-    starts = np.vstack([starts, twins, twins[:1]] if rows.has_basis else [starts, twins])
-    if rows.has_basis:
-        starts[-1, PHASE] = starts[0, PHASE]
+    starts = np.vstack([starts, twins])
+    if abs(thetas[0] - math.pi / 4) < 0.06:
+        # There the flag reads 1/2 at every depth, so the peak is a ridge along the survival.
+        ridge = np.tile(starts[0], (3, 1))
+        ridge[:, THETA], ridge[:, SURVIVAL] = math.pi / 4, np.quantile(survivals, [0.2, 0.5, 0.8])
+        starts = np.vstack([starts, ridge])
     if OVERLAP0 in likelihood.free:
         sample, weights = samples[0] // len(phases), likelihood.shots * rows.variational
         squared = (weights @ (size * v)[sample]) / (weights @ v[sample] ** 2 + 1e-12)
         starts[:, [OVERLAP0, OVERLAP1]] = np.sqrt(np.clip(squared, 0.05, 0.99))
     return starts
+
+
+def _mirrored_phase(likelihood: Likelihood, best: Array) -> Array:
+    """Returns `best` with the phase error of the main readout reversed, which that cannot see."""
+    rows, mirrored = likelihood.model, best.copy()
+    mirrored[PHASE] = 2 * rows.phase[np.argmax(likelihood.shots * rows.variational)] - best[PHASE]
+    return mirrored
+
+
+def _poor_basis_starts(likelihood: Likelihood) -> Array:
+    """Returns many more starts, for a misfit that very unequal overlaps may have misled us to."""
+    starts = []
+    for start in _blind_starts(likelihood, basis_blur=0.7):
+        for overlaps, turn in itertools.product(((0.95, 0.4), (0.4, 0.95)), (0, 2.1, 4.2)):
+            starts.append(start.copy())
+            starts[-1][PHASE] += turn
+            if OVERLAP0 in likelihood.free:
+                starts[-1][[OVERLAP0, OVERLAP1]] = overlaps
+    return np.array(starts)
 
 
 def _informed_starts(likelihood: Likelihood, best: Array, known: Array) -> Array:
@@ -116,7 +134,7 @@ def _informed_starts(likelihood: Likelihood, best: Array, known: Array) -> Array
     difference, variance = _differences(likelihood)
     size = np.hypot(cosine, sine)
     blur = (0.02 * size * (len(likelihood.free) > 1)) ** 2
-    thetas, _, step = _scan(
+    thetas, _, step = scan(
         likelihood.model.queries,
         (difference - offset)[None],
         cosine[None],
@@ -141,57 +159,3 @@ def _harmonics(rows: Model, x: Array) -> tuple[Array, Array, Array]:
     echo = rows.kind == model.ECHO
     cosine = np.where(echo, contrast * x[SURVIVAL] ** rows.depth, (at_zero - at_end) / 2)
     return at_zero - cosine, cosine, (slopes[0, 0, 0] - slopes[0, 0, 1]) / (2 * rows.queries)
-
-
-def _scan(
-    queries: Array, offset: Array, cosine: Array, sine: Array, variance: Array, size: Array | float
-) -> tuple[Array, np.ndarray, float]:
-    """Finds the dips of Σ (offset − cosine·cos 2Nθ − sine·sin 2Nθ)² / variance over θ.
-
-    The arrays have one row for each sample of the nuisance parameters. Deep circuits would need a
-    huge grid, so the shallow ones first rule out most of it, and only what is left is refined.
-
-    Returns:
-        The θ of each dip, deepest first; the best sample there; and the grid's last step.
-    """
-    distinct, place = np.unique(queries, return_inverse=True)
-    needed = np.ceil(math.pi / 2 * distinct / _TURN)
-    points = int(max(min(needed[-1], max(_FIRST_POINTS, min(needed[0], 8 * _MOST_POINTS))), 48))
-    step = math.pi / 2 / points
-    grid = (np.arange(points) + 0.5) * step
-    terms = (-2 * offset * cosine, -2 * offset * sine, (cosine**2 - sine**2) / 2, cosine * sine)
-    while True:
-        used = max(int(np.searchsorted(distinct, _TURN * 1.001 / step)), 1)
-        weights = (place < used) / (variance + (size * queries * step) ** 2 / 3)
-        gather = (place[:, None] == np.arange(used)) * weights[:, None]
-        coefficients = np.hstack([term @ gather for term in terms])
-        constant = (offset**2 + (cosine**2 + sine**2) / 2) @ weights
-        cost, sample = np.empty(len(grid)), np.empty(len(grid), dtype=int)
-        for start in range(0, len(grid), 4096):
-            part = slice(start, start + 4096)
-            turned = np.outer(grid[part], 2 * distinct[:used])
-            cos, sin = np.cos(turned), np.sin(turned)
-            table = np.hstack([cos, sin, 2 * cos * cos - 1, 2 * cos * sin]) @ coefficients.T
-            table += constant
-            sample[part] = table.argmin(axis=1)
-            cost[part] = table[np.arange(len(table)), sample[part]]
-        # Counts that misfit the model have larger differences between peaks too.
-        margin = max(1.0, cost.min() / len(queries))
-        if used == len(distinct):
-            break
-        kept = np.flatnonzero(cost < cost.min() + 60 * margin)
-        if len(kept) > _MOST_POINTS:
-            kept = np.sort(kept[np.argsort(cost[kept], kind="stable")[:_MOST_POINTS]])
-        split = min(8, math.ceil(distinct[-1] * step / _TURN))
-        step /= split
-        grid = (grid[kept, None] + (np.arange(split) - (split - 1) / 2) * step).ravel()
-
-    apart = np.diff(grid) > 1.5 * step
-    falls = np.append(True, apart | (cost[1:] < cost[:-1]))
-    rises = np.append(apart | (cost[:-1] <= cost[1:]), True)
-    dips = np.flatnonzero(falls & rises & (cost < cost.min() + 45 * margin))
-    deepest = dips[np.argsort(cost[dips], kind="stable")[:_MOST_PEAKS]]
-    # An interval must span every open value, so the outermost good dips count too.
-    good = dips[cost[dips] < cost.min() + 4]
-    chosen = list(dict.fromkeys([*deepest, good[0], good[-1]]))
-    return grid[chosen], sample[chosen], step

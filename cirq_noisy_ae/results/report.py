@@ -75,7 +75,7 @@ def _errors(result: Result) -> list[tuple[str, str]]:
     known = math.isfinite(error)
     rows = [("shot noise", f"{error:.2e} in theta (standard error)" if known else "not bounded")]
     if result.allowance:
-        words = "on each side for model error, which more shots do not shrink"
+        words = "for model error, in quadrature, which more shots do not shrink"
         rows.append(("allowance", f"{result.allowance:.2e} {words}"))
     # A table does not give the size of the register, which the other readouts' limit needs.
     schedule = "schedule" if result.counts.qubits else "flag readout"

@@ -26,8 +26,8 @@ class Result:
             if every shot was at depth 0, where nothing shows it.
         model: The noise model of the fit: `noiseless`, `depolarizing` or `hardware`.
         shot_error: The standard error of θ from shot noise and the scatter between twirls.
-        allowance: What the interval adds on each side for model error. It does not shrink with
-            more shots.
+        allowance: The half-width in θ for model error. It adds to shot noise in quadrature, and
+            does not shrink with more shots.
         parameters: The other fitted parameters, such as overlaps, phase, contrast and floor.
         deviance: Twice the log-likelihood by which the fit falls short of a perfect one.
         degrees_of_freedom: What the deviance is near when the model holds.

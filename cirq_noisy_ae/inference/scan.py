@@ -1,0 +1,71 @@
+"""A scan of θ, on a grid tied to the deepest circuit.
+
+It only has to find the peaks, so it uses a least-squares stand-in for the deviance, which is a
+trigonometric polynomial in θ and takes one matrix product. Each row's variance is raised by what
+the grid blurs, so a narrow peak between two grid points is not lost.
+"""
+
+import math
+
+import numpy as np
+
+from cirq_noisy_ae.inference.model import Array
+
+_TURN = 0.2  # The most that any Nθ moves from one grid point to the next.
+_FIRST_POINTS = 1200
+_MOST_POINTS = 2**15
+_MOST_PEAKS = 6
+
+
+def scan(
+    queries: Array, offset: Array, cosine: Array, sine: Array, variance: Array, size: Array | float
+) -> tuple[Array, np.ndarray, float]:
+    """Finds the dips of Σ (offset − cosine·cos 2Nθ − sine·sin 2Nθ)² / variance over θ.
+
+    The arrays have one row for each sample of the nuisance parameters. Deep circuits would need a
+    huge grid, so the shallow ones first rule out most of it, and only what is left is refined.
+
+    Returns:
+        The θ of each dip, deepest first; the best sample there; and the grid's last step.
+    """
+    distinct, place = np.unique(queries, return_inverse=True)
+    needed = np.ceil(math.pi / 2 * distinct / _TURN)
+    points = int(max(min(needed[-1], max(_FIRST_POINTS, min(needed[0], 8 * _MOST_POINTS))), 48))
+    step = math.pi / 2 / points
+    grid = (np.arange(points) + 0.5) * step
+    terms = (-2 * offset * cosine, -2 * offset * sine, (cosine**2 - sine**2) / 2, cosine * sine)
+    while True:
+        used = max(int(np.searchsorted(distinct, _TURN * 1.001 / step)), 1)
+        weights = (place < used) / (variance + (size * queries * step) ** 2 / 3)
+        gather = (place[:, None] == np.arange(used)) * weights[:, None]
+        coefficients = np.hstack([term @ gather for term in terms])
+        constant = (offset**2 + (cosine**2 + sine**2) / 2) @ weights
+        cost, sample = np.empty(len(grid)), np.empty(len(grid), dtype=int)
+        for start in range(0, len(grid), 4096):
+            part = slice(start, start + 4096)
+            turned = np.outer(grid[part], 2 * distinct[:used])
+            cos, sin = np.cos(turned), np.sin(turned)
+            table = np.hstack([cos, sin, 2 * cos * cos - 1, 2 * cos * sin]) @ coefficients.T
+            table += constant
+            sample[part] = table.argmin(axis=1)
+            cost[part] = table[np.arange(len(table)), sample[part]]
+        # Counts that misfit the model have larger differences between peaks too.
+        margin = max(1.0, cost.min() / len(queries))
+        if used == len(distinct):
+            break
+        kept = np.flatnonzero(cost < cost.min() + 60 * margin)
+        if len(kept) > _MOST_POINTS:
+            kept = np.sort(kept[np.argsort(cost[kept], kind="stable")[:_MOST_POINTS]])
+        split = min(8, math.ceil(distinct[-1] * step / _TURN))
+        step /= split
+        grid = (grid[kept, None] + (np.arange(split) - (split - 1) / 2) * step).ravel()
+
+    apart = np.diff(grid) > 1.5 * step
+    falls = np.append(True, apart | (cost[1:] < cost[:-1]))
+    rises = np.append(apart | (cost[:-1] <= cost[1:]), True)
+    dips = np.flatnonzero(falls & rises & (cost < cost.min() + 45 * margin))
+    deepest = dips[np.argsort(cost[dips], kind="stable")[:_MOST_PEAKS]]
+    # An interval must span every open value, so the outermost good dips count too.
+    good = dips[cost[dips] < cost.min() + 4]
+    chosen = list(dict.fromkeys([*deepest, good[0], good[-1]]))
+    return grid[chosen], sample[chosen], step

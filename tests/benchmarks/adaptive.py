@@ -1,0 +1,167 @@
+"""Accuracy of Adaptive, as multiples of the query limit."""
+
+import math
+
+import cirq
+import numpy as np
+
+import cirq_noisy_ae as nae
+from cirq_noisy_ae.problems.exact import true_theta
+from tests.benchmarks import scoring
+from tests.benchmarks.scoring import outcome, pooled, rate, report, report_coverage, rmse
+
+QUERIES = 2_620_000
+ANGLES = sorted(
+    [*np.linspace(0.02, 0.89, 21).round(4).tolist(), math.pi / 8, math.pi / 6, math.pi / 4]
+)
+
+
+def sine_at(theta):
+    """Returns A_sin on four qubits with this θ. It grows with b_max up to 2.2."""
+    low, high = 0.0, 2.2
+    for _ in range(60):
+        b_max = (low + high) / 2
+        mean = np.mean(np.sin((np.arange(8) + 0.5) * b_max / 8) ** 2)
+        low, high = (b_max, high) if mean < math.sin(theta) ** 2 else (low, b_max)
+    return nae.sine_integral(3, b_max)
+
+
+def budget_runs(angle, survival, queries, seeds):
+    problem = sine_at(angle)
+    theta, unit = true_theta(problem), nae.theory.query_limit(queries, survival, 4) or 1 / queries
+    device = nae.Device(noise=nae.Depolarizing(survival), seed=seeds[0])
+    results = [nae.estimate(problem, device, nae.Adaptive(queries=queries), seed=s) for s in seeds]
+    assert all(result.queries <= queries for result in results)
+    return [outcome(result, theta, unit) for result in results]
+
+
+def epsilon_runs(angle, survival, epsilon, seeds):
+    problem = sine_at(angle)
+    theta, rows = true_theta(problem), []
+    device = nae.Device(noise=nae.Depolarizing(survival), seed=seeds[0])
+    for seed in seeds:
+        result = nae.estimate(problem, device, nae.Adaptive(epsilon=epsilon), seed=seed)
+        low, high = result.value_interval
+        assert high - low <= 2 * epsilon or result.warnings
+        unit = nae.theory.query_limit(result.queries, survival, 4) or 1 / result.queries
+        rows.append(outcome(result, theta, unit))
+    return rows
+
+
+def random_problem(n, rng):
+    register = cirq.LineQubit.range(n)
+
+    def layers():
+        for _ in range(2):
+            yield from (
+                gate(rng.uniform(0, 2 * math.pi)).on(q)
+                for q in register
+                for gate in (cirq.ry, cirq.rz)
+            )
+            yield from map(cirq.CX, register, register[1:])
+
+    theta = rng.uniform(0.05, math.pi / 2 - 0.05)
+    return scoring.branching_problem(theta, layers(), layers(), register), theta
+
+
+def random_runs(n, survival, seeds):
+    queries = 10**5 * (2 * nae.theory.best_depth(survival, n + 1) + 1)
+    unit, rows = nae.theory.query_limit(queries, survival, n + 1), []
+    for index, seed in enumerate(seeds):
+        if index % 4 == 0:
+            problem, theta = random_problem(n, np.random.default_rng(seed))
+            device = nae.Device(noise=nae.Depolarizing(survival), seed=seed)
+        result = nae.estimate(problem, device, nae.Adaptive(queries=queries), seed=seed)
+        rows.append(outcome(result, theta, unit))
+    return rows
+
+
+def edge_runs(probability, survival, queries, seeds):
+    theta, register = math.asin(math.sqrt(probability)), cirq.LineQubit.range(3)
+    problem = scoring.branching_problem(theta, cirq.H.on_each(register), [], register)
+    device = nae.Device(noise=nae.Depolarizing(survival), seed=seeds[0])
+    results = [nae.estimate(problem, device, nae.Adaptive(queries=queries), seed=s) for s in seeds]
+    assert all(
+        0 <= r.theta_interval[0] <= r.theta <= r.theta_interval[1] <= math.pi / 2 for r in results
+    )
+    return [outcome(result, theta) for result in results]
+
+
+def by_cell(cells, figure, column):
+    return {
+        tuple(float(f"{x:.3g}") for x in cell): figure(rows[:, column])
+        for cell, rows in cells.items()
+    }
+
+
+def intervals(what, cells, most=97):
+    report_coverage(what, cells, most)
+    scoring.report_worst("Coverage", by_cell(cells, rate, 1), least=90, unit="%")
+    report("Runs that warn", rate(pooled(cells, 2)), most=2, unit="%")
+
+
+def sine(bench):
+    cells = bench.cells(budget_runs, [(angle, 0.95, QUERIES) for angle in ANGLES], 100)
+    report("A_sin, 24 angles, pooled", rmse(pooled(cells)), most=1.15)
+    scoring.report_worst("A_sin", by_cell(cells, rmse, 0), most=1.4)
+    intervals("A_sin", cells)
+
+
+def random(bench):
+    for survivals, most, each in (((0.9, 0.99, 0.999), 1.2, 1.3), ((0.8,), 1.45, 1.45)):
+        cells = bench.cells(random_runs, [(n, s) for n in (8, 5, 3, 1) for s in survivals], 200)
+        what = f"Random branches, survival {', '.join(map(str, survivals))}"
+        report(f"{what}, pooled", rmse(pooled(cells)), most=most)
+        scoring.report_worst(what, by_cell(cells, rmse, 0), most=each)
+        intervals(what, cells)
+
+
+def small(bench):
+    cells = bench.cells(budget_runs, [(angle, 0.95, 10_000) for angle in ANGLES], 200)
+    report("Q = 1e4, pooled", rmse(pooled(cells)), most=1.6)
+    intervals("Q = 1e4", cells)
+
+
+def noiseless(bench):
+    budgets, errors = (10**3, 10**4, 10**5, 10**6), []
+    for queries in budgets:
+        cells = bench.cells(budget_runs, [(angle, 1.0, queries) for angle in ANGLES], 34)
+        errors.append(rmse(pooled(cells)))
+        report(f"No noise, Q = {queries:.0e}: RMSE × Q", errors[-1])
+        report("The same: 95th-percentile error × Q", (np.quantile(np.abs(pooled(cells)), 0.95), 0))
+        report_coverage("The same", cells, most=None)
+    weights = np.polyfit(np.log(budgets), np.eye(len(budgets)), 1)[0]
+    values, spreads = np.array(errors).T
+    slope = weights @ np.log(values) - 1, float(np.linalg.norm(weights * spreads / values))
+    report("No noise: the power of Q that the error goes as", slope, least=-1.1, most=-0.9)
+
+
+def noisy(bench):
+    for survival in (0.3, 0.0):
+        cells = bench.cells(budget_runs, [(angle, survival, QUERIES) for angle in ANGLES], 200)
+        to_plain = nae.theory.query_limit(QUERIES, survival, 4) * 2 * math.sqrt(QUERIES)
+        report(
+            f"Survival {survival}: RMSE / plain sampling's",
+            rmse(to_plain * pooled(cells)),
+            most=1.2,
+        )
+        intervals(f"Survival {survival}", cells)
+
+
+def edges(bench):
+    grid = [(p, s, q) for p in (0, 1e-6, 0.5, 1) for s in (0, 0.95, 1) for q in (10**4, 2 * 10**6)]
+    intervals("Probabilities 0, 1e-6, 1/2 and 1", bench.cells(edge_runs, grid, 200), most=None)
+
+
+def epsilon(bench):
+    for survival, target in ((0.95, 1e-3), (0.95, 1e-4), (1.0, 1e-4)):
+        cells = bench.cells(epsilon_runs, [(angle, survival, target) for angle in ANGLES[::4]], 200)
+        what = f"ε = {target:g}, survival {survival}"
+        report(f"{what}: RMSE {'/ limit' if survival < 1 else '× Q'}", rmse(pooled(cells)))
+        intervals(what, cells, most=97 if survival < 1 else None)
+
+
+CASES = {case.__name__: case for case in (sine, random, small, noiseless, noisy, edges, epsilon)}
+
+if __name__ == "__main__":
+    scoring.Bench(__doc__, CASES)
