@@ -27,12 +27,12 @@ _HOMES = {
     "european_call": "problems.averages",
     "expectation": "problems.averages",
     "fit": "results.fit",
-    "plot_study": "studies.plots",
-    "plan": "estimators.planning",
-    "reproduce": "studies.paper.reproduce",
     "integral": "problems.averages",
     "observable": "problems.observable",
+    "plan": "estimators.planning",
+    "plot_study": "studies.plots",
     "read_problem": "problems.reading",
+    "reproduce": "studies.paper.reproduce",
     "sine_integral": "problems.sine",
     "sweep": "studies.sweep",
     "train_basis": "estimators.pretraining",
@@ -41,7 +41,34 @@ _HOMES = {
 __all__ = sorted([*_HOMES, "theory"])
 
 if TYPE_CHECKING:
-    pass
+    from cirq_noisy_ae.circuits.ansatz import Ansatz as Ansatz
+    from cirq_noisy_ae.circuits.noise import Depolarizing as Depolarizing
+    from cirq_noisy_ae.devices.device import Device as Device
+    from cirq_noisy_ae.errors import DeviceError as DeviceError
+    from cirq_noisy_ae.errors import InputError as InputError
+    from cirq_noisy_ae.estimators.adaptive import Adaptive as Adaptive
+    from cirq_noisy_ae.estimators.basis import Basis as Basis
+    from cirq_noisy_ae.estimators.estimate import estimate as estimate
+    from cirq_noisy_ae.estimators.mlae import MLAE as MLAE
+    from cirq_noisy_ae.estimators.planning import Plan as Plan
+    from cirq_noisy_ae.estimators.planning import plan as plan
+    from cirq_noisy_ae.estimators.pretraining import train_basis as train_basis
+    from cirq_noisy_ae.estimators.two_step import TwoStep as TwoStep
+    from cirq_noisy_ae.inference import theory as theory
+    from cirq_noisy_ae.inference.counts import Counts as Counts
+    from cirq_noisy_ae.inference.counts import Setting as Setting
+    from cirq_noisy_ae.problems.averages import european_call as european_call
+    from cirq_noisy_ae.problems.averages import expectation as expectation
+    from cirq_noisy_ae.problems.averages import integral as integral
+    from cirq_noisy_ae.problems.observable import observable as observable
+    from cirq_noisy_ae.problems.problem import Problem as Problem
+    from cirq_noisy_ae.problems.reading import read_problem as read_problem
+    from cirq_noisy_ae.problems.sine import sine_integral as sine_integral
+    from cirq_noisy_ae.results.fit import fit as fit
+    from cirq_noisy_ae.results.result import Result as Result
+    from cirq_noisy_ae.studies.paper.reproduce import reproduce as reproduce
+    from cirq_noisy_ae.studies.plots import plot_study as plot_study
+    from cirq_noisy_ae.studies.sweep import sweep as sweep
 
 
 def __getattr__(name: str) -> Any:

@@ -59,15 +59,17 @@ class QsimBackend:
         histograms: list[list[Histogram]] = [[] for _ in jobs]
         # In order of the state that each job starts from, so that one pass serves them all.
         for index in sorted(range(len(jobs)), key=lambda index: jobs[index].setting.queries):
-            job = jobs[index]
-            ideal, noise = reader.chances(job)
-            v = self.survival**job.setting.depth
-            chances = ideal * (v / ideal.sum())
-            chances += (1 - v) * noise
-            drawn = rng.multinomial(job.shots, np.minimum(chances, 1, out=chances))
-            seen = drawn.nonzero()[0]
-            histograms[index].append(dict(zip(seen.tolist(), drawn[seen].tolist(), strict=True)))
+            histograms[index].append(self._draw(reader, jobs[index], rng))
         return histograms
+
+    def _draw(self, reader: "_Reader", job: Job, rng: np.random.Generator) -> Histogram:
+        ideal, noise = reader.chances(job)
+        v = self.survival**job.setting.depth
+        chances = ideal * (v / ideal.sum())
+        chances += (1 - v) * noise
+        drawn = rng.multinomial(job.shots, np.minimum(chances, 1, out=chances))
+        seen = drawn.nonzero()[0]
+        return dict(zip(seen.tolist(), drawn[seen].tolist(), strict=True))
 
 
 def check_memory(qubits: int) -> None:

@@ -5,7 +5,7 @@ from collections import Counter
 
 import attrs
 
-from cirq_noisy_ae import progress
+from cirq_noisy_ae import checks, progress
 from cirq_noisy_ae.circuits.experiments import Job
 from cirq_noisy_ae.errors import InputError
 from cirq_noisy_ae.estimators import investment, ladder
@@ -19,10 +19,14 @@ from cirq_noisy_ae.inference.model import VARIATIONAL
 
 _RUNG_SHOTS = 12  # The fewest shots that a step to a greater depth is trusted on.
 _GROWTH = 6  # The most that a round at the best depth spends, in units of all rounds before it.
-_FIRST_DEPTH = 11
-_SPREAD = 0.3
+_CLIMB_GROWTH = 0.8  # The least that a step to a greater depth spends, in the same units.
+_LADDER_SHARE = 0.004  # A part of the budget that can go to safety without showing in the error.
+_FIRST_DEPTH = 11  # The end of the first ladder, if there are rounds to climb further in.
+_SPREAD = 0.3  # The part of each round that real noise gets across all depths.
 _CALIBRATION_SHOTS = 2000
 _MOST_ROUNDS = 200
+# The weight of the survival in a design: high while the best depth is unknown, and then low.
+_CURIOUS, _SETTLED = 2.0, 0.02
 
 
 @attrs.define
@@ -77,13 +81,13 @@ class Campaign:
             budget = expected * {1: 1, 2: 0.1, 3: 0.04, 4: 0.02}[self._rounds_left]
             deepest = self.max_depth
         else:
-            budget, deepest = min(0.004 * expected, 20_000), min(_FIRST_DEPTH, self.max_depth)
+            budget, deepest = min(_LADDER_SHARE * expected, 20_000), _FIRST_DEPTH
         least = max(min(least, int(expected / 40)), 1)
         budget = min(max(budget, 16 * least), expected)
         # A device with noisy gates has a few useful depths at most, and a limit on them.
         if self.run.counts.gate_noise:
             deepest = min(deepest, 3 * _FIRST_DEPTH)
-        shots = ladder.fit_to(budget, deepest, least)
+        shots = ladder.fit_to(budget, min(deepest, self.max_depth), least)
         if self._limit(max(shots)) < max(shots):
             shots = ladder.fit_to(budget, self.max_depth, least)
 
@@ -117,8 +121,8 @@ class Campaign:
         left = self.cap - self._spent
         horizon = left if error is None else min(left, max(outlook.cost(error) - self._spent, 1))
         progress.report("Estimating", self._spent, self._spent + horizon)
-        if self._invest(outlook, horizon):
-            return True
+        trained = self._invest(outlook, horizon)
+        left, horizon = left - trained, horizon - trained
         readouts, jobs = set(self.readouts), []
         if VARIATIONAL not in outlook.belief.peaks.likelihood.model.kind:
             readouts.discard("variational")
@@ -130,7 +134,8 @@ class Campaign:
         if any(job.shots for job in jobs):
             # The variational readout is about to become the better buy.
             budget = min(budget, self._spent / 4, left / 10)
-        elif self._rounds_left == 1 or (error is None and left < 2.0 * budget):
+        elif self._rounds_left == 1 or (error is None and left < 2 * budget):
+            # The last round: little is left to choose, so the survival matters less.
             budget, curiosity = max(horizon, budget), curiosity * 0.3
         budget = planned = min(budget, left)
         design = outlook.design(readouts, budget, curiosity)
@@ -164,22 +169,22 @@ class Campaign:
         # With few rounds left, each must multiply the spending by more.
         forced = self._spent * ((1 + horizon / self._spent) ** (1 / self._rounds_left) - 1)
         if not outlook.climbing:
-            return max(_GROWTH * self._spent, forced), 0.02
+            return max(_GROWTH * self._spent, forced), _SETTLED
         # An alias costs more, the further the final error is below this depth's period.
         rung = _RUNG_SHOTS * (2.0 * outlook.deepest + 1)
         rung *= 1 + 0.22 * math.log2(max(horizon / rung, 1))
-        ample = min(0.004 * horizon, 10 * rung)
-        return max(rung, ample, 0.8 * self._spent, forced), 2
+        ample = min(_LADDER_SHARE * horizon, 10 * rung)
+        return max(rung, ample, _CLIMB_GROWTH * self._spent, forced), _CURIOUS
 
-    def _invest(self, outlook: Outlook, horizon: float) -> bool:
-        """Decides once whether to train a basis. Returns whether that took a round."""
+    def _invest(self, outlook: Outlook, horizon: float) -> int:
+        """Decides once whether to train a basis. Returns the queries that it took."""
         wanted = self.basis is None and "variational" in self.readouts and self._may_train
         wanted &= not hardware.too_few_depths(outlook.belief.peaks.likelihood)
         if not wanted or outlook.climbing or self._rounds_left < 3:
-            return False
-        self._may_train, before = False, self.run.rounds
+            return 0
+        self._may_train, before = False, self._spent
         self.basis = investment.train_if_it_pays(self.run, outlook, self.readouts, horizon)
-        return self.run.rounds > before
+        return self._spent - before
 
     def _job(self, setting: Setting, shots: int, purpose: str) -> Job:
         if self.basis is None:
@@ -191,7 +196,7 @@ class Campaign:
         while depth > self._runnable:
             try:
                 # Two iterations more leave room for the longest readout.
-                self.run.check([Job(Setting(min(depth + 2 * (depth > 0), 10**6)), 1)])
+                self.run.check([Job(Setting(min(depth + 2 * (depth > 0), checks.MAX_DEPTH)), 1)])
                 self._runnable = depth
             except InputError:
                 if not depth:

@@ -1,6 +1,7 @@
 """Whether training a basis pays within one adaptive run, and the rounds that it then takes."""
 
 import math
+from collections.abc import Collection
 
 import attrs
 import cirq
@@ -12,7 +13,8 @@ from cirq_noisy_ae.estimators import training
 from cirq_noisy_ae.estimators.basis import Basis, phase_settings
 from cirq_noisy_ae.estimators.outlook import Outlook
 from cirq_noisy_ae.estimators.run import Run
-from cirq_noisy_ae.inference.design import Design, candidates
+from cirq_noisy_ae.inference import theory
+from cirq_noisy_ae.inference.design import Belief, Design, candidates
 from cirq_noisy_ae.inference.model import FLAG, STRAYS, SURVIVAL, THETA, VARIATIONAL
 
 # A larger register is only tried with one layer: its entangled states cost too much to learn.
@@ -20,7 +22,7 @@ _WHOLE_QUBITS = 4
 # k clean shots of each branch raise the final variance by about this many times 2**n/k.
 _LOSS = 3.0
 _PHASE_SHOTS = 300
-_WORTHWHILE = 1.05
+_WORTHWHILE = 1.08
 
 
 def train_if_it_pays(
@@ -55,16 +57,21 @@ def train_if_it_pays(
 
 def _gain(outlook: Outlook, readouts: tuple[str, ...], budget: float) -> float:
     """Returns by what factor a perfect basis would lower the variance of θ."""
-    x = outlook.belief.x.copy()
+    belief, qubits = outlook.belief, outlook.belief.peaks.likelihood.qubits or 1
+
+    def variance(belief: Belief, allowed: Collection[str]) -> float:
+        rows = candidates(belief, outlook.deepest, allowed)
+        return Design(belief, rows, budget, curiosity=0).variance(budget)
+
+    without = variance(belief, set(readouts) - {"variational"})
+    if belief.peaks.likelihood.name != "hardware":
+        depth = min(outlook.best, outlook.deepest)
+        best = theory.qcrb([depth], budget / (2 * depth + 1), belief.x[SURVIVAL], qubits)
+        return without * (best**-2 + belief.error**-2)
     # Until it has run, a readout of every qubit is taken to stray as the flag's does, for each.
-    strays = x[list(STRAYS[FLAG])].mean() * (outlook.belief.peaks.likelihood.qubits or 1)
-    x[list(STRAYS[VARIATIONAL])] = min(strays / 2, 0.2)
-    belief = attrs.evolve(outlook.belief, x=x)
-    without, with_basis = (
-        Design(belief, candidates(belief, outlook.deepest, each), budget, 0).variance(budget)
-        for each in (set(readouts) - {"variational"}, readouts)
-    )
-    return without / with_basis
+    x = belief.x.copy()
+    x[list(STRAYS[VARIATIONAL])] = min(x[list(STRAYS[FLAG])].mean() * qubits / 2, 0.2)
+    return without / variance(attrs.evolve(belief, x=x), readouts)
 
 
 def phase_jobs(basis: Basis, outlook: Outlook, budget: float) -> list[Job]:

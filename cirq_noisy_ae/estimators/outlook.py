@@ -15,9 +15,9 @@ from cirq_noisy_ae.inference.search import Peaks
 
 # θ is taken to lie within this many standard errors, when depths with aliases are ruled out.
 _SAFETY = 3.0
-_REACH = 1.5
-_LEAST_SHOTS = 8
-_MOST_VISIBILITY = 0.9
+_REACH = 1.5  # The most that Nθ may vary over that range.
+_LEAST_SHOTS = 8  # A depth is affordable if a round can pay for this many shots of it.
+_MOST_VISIBILITY = 0.9  # The most that a step to a greater depth counts on.
 # Without noise, the error is about this over the queries.
 _HEISENBERG = 5.0
 

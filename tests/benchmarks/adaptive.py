@@ -9,6 +9,7 @@ import cirq_noisy_ae as nae
 from cirq_noisy_ae.problems.exact import true_theta
 from tests.benchmarks import scoring
 from tests.benchmarks.scoring import outcome, pooled, rate, report, report_coverage, rmse
+from tests.branches import branching_problem, sine_theta
 
 QUERIES = 2_620_000
 ANGLES = sorted(
@@ -21,8 +22,7 @@ def sine_at(theta):
     low, high = 0.0, 2.2
     for _ in range(60):
         b_max = (low + high) / 2
-        mean = np.mean(np.sin((np.arange(8) + 0.5) * b_max / 8) ** 2)
-        low, high = (b_max, high) if mean < math.sin(theta) ** 2 else (low, b_max)
+        low, high = (b_max, high) if sine_theta(3, b_max) < theta else (low, b_max)
     return nae.sine_integral(3, b_max)
 
 
@@ -61,7 +61,7 @@ def random_problem(n, rng):
             yield from map(cirq.CX, register, register[1:])
 
     theta = rng.uniform(0.05, math.pi / 2 - 0.05)
-    return scoring.branching_problem(theta, layers(), layers(), register), theta
+    return branching_problem(theta, layers(), layers(), register), theta
 
 
 def random_runs(n, survival, seeds):
@@ -78,7 +78,7 @@ def random_runs(n, survival, seeds):
 
 def edge_runs(probability, survival, queries, seeds):
     theta, register = math.asin(math.sqrt(probability)), cirq.LineQubit.range(3)
-    problem = scoring.branching_problem(theta, cirq.H.on_each(register), [], register)
+    problem = branching_problem(theta, cirq.H.on_each(register), [], register)
     device = nae.Device(noise=nae.Depolarizing(survival), seed=seeds[0])
     results = [nae.estimate(problem, device, nae.Adaptive(queries=queries), seed=s) for s in seeds]
     assert all(

@@ -7,10 +7,7 @@ import multiprocessing
 import os
 import zlib
 
-import cirq
 import numpy as np
-
-import cirq_noisy_ae as nae
 
 
 def arguments(description, cases):
@@ -102,12 +99,3 @@ def report_worst(what, figures, **target):
 
 def report_coverage(what, cells, most=97, least=93):
     report(f"{what}: coverage", rate(pooled(cells, 1)), least=least, most=most, unit="%")
-
-
-def branching_problem(theta, bad, good, register):
-    """Returns the problem whose branch states the operations `bad` and `good` prepare."""
-    flag = cirq.LineQubit(len(register))
-    circuit = cirq.Circuit(cirq.ry(2 * theta).on(flag), cirq.I.on_each(register))
-    for bit, operations in enumerate((bad, good)):
-        circuit.append(op.controlled_by(flag, control_values=[bit]) for op in operations)
-    return nae.Problem(circuit, flag=flag)

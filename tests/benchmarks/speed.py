@@ -1,6 +1,6 @@
 """Time and memory of the default simulator and the fit, as ratios to peers in the same run.
 
-The `fit` case needs the `benchmark` extra.
+The `fit` case needs the `benchmark` extra, and `memory` needs Linux.
 """
 
 import math
@@ -115,11 +115,11 @@ def large(bench):
 
 
 PEAK = """
-import resource, cirq_noisy_ae as nae
+import re, cirq_noisy_ae as nae
 def run(n):
     device = nae.Device(noise=nae.Depolarizing(0.95))
     nae.estimate(nae.sine_integral(n, 0.25), device, nae.{}({}, (0, 1, 2, 4)), seed=1)
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024
+    return int(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1]) * 1024
 small = run(3)
 print((run(22) - small) / (8 * 2**23))
 """

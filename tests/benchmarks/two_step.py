@@ -1,6 +1,5 @@
 """Accuracy of MLAE and TwoStep in the paper's setting."""
 
-import cirq
 import numpy as np
 
 import cirq_noisy_ae as nae
@@ -8,6 +7,7 @@ from cirq_noisy_ae.problems.exact import true_theta
 from cirq_noisy_ae.studies.paper.setups import imperfect_basis
 from tests.benchmarks import scoring
 from tests.benchmarks.scoring import outcome, pooled, report, report_coverage, rmse
+from tests.branches import haar_problem
 
 DEPTHS, SHOTS, SURVIVAL = (0, 1, 2, 4, 8, 16, 32, 64), 10_000, 0.95
 B_MAX = (1 / 6, 1 / 4, 1 / 3, 2 / 3)
@@ -42,14 +42,9 @@ def runs(kind, b_max, seeds):
 
 
 def haar_runs(n, b_max, seeds):
-    theta, register = true_theta(nae.sine_integral(3, b_max)), cirq.LineQubit.range(n)
-    rows = []
+    theta, rows = true_theta(nae.sine_integral(3, b_max)), []
     for seed in seeds:
-        state = np.random.RandomState(seed % 2**32)
-        gates = [
-            cirq.MatrixGate(cirq.testing.random_unitary(2**n, random_state=state)) for _ in "01"
-        ]
-        problem = scoring.branching_problem(theta, *([g.on(*register)] for g in gates), register)
+        problem = haar_problem(theta, n, seed)
         device = nae.Device(noise=nae.Depolarizing(SURVIVAL), seed=seed)
         results = [nae.estimate(problem, device, m, seed=seed) for m in (nae.TwoStep(), nae.MLAE())]
         rows.append([value for result in results for value in outcome(result, theta, QCRB)])
