@@ -36,6 +36,7 @@ _HOMES = {
     "sine_integral": "problems.sine",
     "sweep": "studies.sweep",
     "train_basis": "estimators.pretraining",
+    "true_theta": "problems.exact",
 }
 
 __all__ = sorted([*_HOMES, "theory"])
@@ -60,6 +61,7 @@ if TYPE_CHECKING:
     from cirq_noisy_ae.problems.averages import european_call as european_call
     from cirq_noisy_ae.problems.averages import expectation as expectation
     from cirq_noisy_ae.problems.averages import integral as integral
+    from cirq_noisy_ae.problems.exact import true_theta as true_theta
     from cirq_noisy_ae.problems.observable import observable as observable
     from cirq_noisy_ae.problems.problem import Problem as Problem
     from cirq_noisy_ae.problems.reading import read_problem as read_problem

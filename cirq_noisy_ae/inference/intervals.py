@@ -4,9 +4,10 @@ import math
 import statistics
 
 import numpy as np
+from scipy.special import erfc
 
 from cirq_noisy_ae.inference.likelihood import VAGUE
-from cirq_noisy_ae.inference.model import THETA, Array
+from cirq_noisy_ae.inference.model import SURVIVAL, THETA, Array
 from cirq_noisy_ae.inference.search import Peaks
 
 _SIDES = np.array([-1.0, 1.0])
@@ -51,9 +52,37 @@ def interval(peaks: Peaks, confidence: float, widen: float = 1.0) -> tuple[float
     # expected events. With none seen, the exact cut-off is −2·ln α, and the excess dies quickly.
     exact = max(usual, -2 * math.log(1 - confidence))
     cutoffs = np.minimum(usual * (1 + 4 / _events(peaks, ends) ** 2), exact)
+    gain, chance_gain = _gain_over_noise(peaks, confidence)
+    facing = int(peaks.best[THETA] < math.pi / 4)
+    cutoffs[facing] = max(cutoffs[facing], min(chance_gain, 2 * chance_gain - gain))
     if cutoffs.max() > 1.002 * usual:
         ends = span(peaks, cutoffs * widen)
-    return float(ends[0, THETA]), float(ends[1, THETA])
+    kept = [*ends[:, THETA], *[math.pi / 4] * (gain < chance_gain)]
+    return float(min(kept)), float(max(kept))
+
+
+def _gain_over_noise(peaks: Peaks, confidence: float) -> tuple[float, float]:
+    """Returns how much better the fit is than pure noise, and how much of that chance explains.
+
+    At θ = π/4 the flag reads 1/2 at any survival. A fit then picks the survival that suits the
+    shot noise best, and the χ² cut-off covers only 81%. Davies's bound gives the right
+    one, from the length of the path that θ's normalised score takes as the survival varies.
+    """
+    likelihood, rows = peaks.likelihood, peaks.likelihood.model
+    noise = peaks.best.copy()
+    noise[[THETA, SURVIVAL]] = math.pi / 4, 0
+    gain = float(likelihood.deviances(rows.probabilities(noise)).sum() - peaks.deviances[0])
+    usual = z_score(confidence) ** 2
+    if SURVIVAL not in likelihood.free or gain > 2 * usual + 20:
+        return gain, 0.0
+    rates = np.geomspace(0.01 / rows.depth.max(), 10, 60)[:, None]
+    scores = np.sqrt(likelihood.shots) * rows.queries
+    scores = scores * np.exp(-rates * (rows.depth - rows.depth.min()))
+    scores /= np.linalg.norm(scores, axis=1, keepdims=True)
+    length = np.linalg.norm(np.diff(scores, axis=0), axis=1).sum()
+    trials = usual + np.linspace(0, 10, 201)
+    tails = erfc(np.sqrt(trials / 2)) + length / math.pi * np.exp(-trials / 2)
+    return gain, float(np.interp(confidence, 1 - tails, trials))
 
 
 def _events(peaks: Peaks, x: Array) -> Array:

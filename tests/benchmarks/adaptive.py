@@ -161,7 +161,27 @@ def epsilon(bench):
         intervals(what, cells, most=97 if survival < 1 else None)
 
 
-CASES = {case.__name__: case for case in (sine, random, small, noiseless, noisy, edges, epsilon)}
+def limited_runs(angle, option, value, seeds):
+    problem, unit = sine_at(angle), nae.theory.query_limit(QUERIES, 0.95, 4)
+    device = nae.Device(noise=nae.Depolarizing(0.95), seed=seeds[0])
+    method = nae.Adaptive(queries=QUERIES, **{option: value})
+    return [outcome(nae.estimate(problem, device, method, seed=s), angle, unit) for s in seeds]
+
+
+def limits(bench):
+    options = [("max_rounds", rounds) for rounds in (1, 2, 4)]
+    options += [("readouts", ("flag", "echo")), ("readouts", ("flag",))]
+    every = {}
+    for option, value in options:
+        cells = bench.cells(limited_runs, [(angle, option, value) for angle in ANGLES], 20)
+        report(f"A_sin with `{option}={value}`", rmse(pooled(cells)))
+        every |= cells
+    report_coverage("These five", every)
+
+
+CASES = {
+    case.__name__: case for case in (sine, random, small, noiseless, noisy, edges, epsilon, limits)
+}
 
 if __name__ == "__main__":
     scoring.Bench(__doc__, CASES)

@@ -4,6 +4,7 @@ Every estimator gets its counts from our default `Device`, so its time is that o
 and fits, plus the same simulation.
 """
 
+import contextlib
 import math
 import time
 from types import SimpleNamespace
@@ -49,6 +50,8 @@ def iterative(source, epsilon, shots):
     from qiskit_algorithms import IterativeAmplitudeEstimation
 
     def run(pubs):
+        if source.device.shots > 1000 * shots:
+            raise TimeoutError("The peer can go on for ever, as it does at θ = π/6.")
         counts = source.flags(pubs[0][0], shots)
         data = SimpleNamespace(keys=lambda: ["c"], c=SimpleNamespace(get_counts=lambda: counts))
         return SimpleNamespace(
@@ -89,19 +92,12 @@ class Bayesian:
             problem, device, nae.TwoStep(10**6, basis=self.basis), seed=0
         ).parameters["phase"]
         self.deepest = 2 * nae.theory.best_depth(SURVIVAL, 4) + 1
-
-        def update(state, bits, errors, k, beta):
-            def one(state, shot):
-                return phayes.update(state, shot[0], k, beta, shot[1]), None
-
-            return jax.lax.scan(one, state, (bits, errors))[0]
-
-        self.update = jax.jit(update)
+        self.update = jax.jit(phayes.update)
         self.choose_k = jax.jit(
             lambda state: phayes.get_k_and_beta(state, self.error, self.deepest)[0]
         )
         self.choose_beta = jax.jit(
-            lambda state, k: phayes.get_beta_given_k(state, k, self.error(k))
+            lambda state, k: phayes.get_beta_given_k(state, k, self.error(k))[0]
         )
         self.summary = jax.jit(lambda s: (phayes.circular_mean(s), phayes.holevo_variance(s)))
         self.start = phayes.init()
@@ -125,7 +121,7 @@ class Bayesian:
                 np.repeat([0, 1, 2], source.outcomes(self.basis._job(setting, shots)))
             )
             errors = np.where(outcomes == 2, 1.0, self.error(k))
-            state = self.update(state, outcomes % 2, errors, k, beta)
+            state = self.update(state, outcomes % 2, k, beta, errors)
         mean, variance = map(float, self.summary(state))
         theta, half = abs(math.remainder(mean, 2 * math.pi)) / 2, 0.98 * math.sqrt(variance)
         return theta, theta - half, theta + half
@@ -192,11 +188,15 @@ def table(bench):
 
 
 def iterative_runs(angle, epsilon, shots, seeds):
+    from qiskit_algorithms import AlgorithmError
+
     problem, device, rows = adaptive.sine_at(angle), nae.Device(), []
     for seed in seeds:
         source = Source(problem, device, seed)
-        rows.append((iterative(source, epsilon, shots)[0] - angle, source.device.queries))
-    return rows
+        # A stalled run is left out, which favours the peer.
+        with contextlib.suppress(AlgorithmError):
+            rows.append((iterative(source, epsilon, shots)[0] - angle, source.device.queries))
+    return np.reshape(rows, (-1, 2))
 
 
 def percentile_cost(errors, queries):

@@ -65,7 +65,7 @@ def case(kind, what, most, each=None):
 
 
 def haar(bench):
-    for n in (3, 6):
+    for n in (3, 5, 8):
         cells = bench.cells(haar_runs, [(n, b_max) for b_max in B_MAX], 200)
         what = f"`TwoStep`, Haar-random branches, n = {n}"
         figure = scoring.ratio(rmse(pooled(cells)), rmse(pooled(cells, 4)))

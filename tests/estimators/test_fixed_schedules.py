@@ -99,9 +99,9 @@ def test_an_imperfect_basis_costs_variance_and_not_bias():
 
 
 def test_a_state_that_cannot_be_learnt_falls_back_to_the_flag():
-    results = repeated(branches.haar_problem(THETA, 6, 0), nae.TwoStep(), 30)
+    results = repeated(branches.haar_problem(THETA, 8, 0), nae.TwoStep(), 30)
     assert_accurate(results, THETA, 1.2 * 3.691e-4)
-    assert all(result.spending["flag"] > 0.5 * result.queries for result in results)
+    assert np.mean([result.spending["flag"] / result.queries for result in results]) > 0.8
 
 
 def test_the_phase_error_scales_as_appendix_b_says():

@@ -1,0 +1,66 @@
+"""The manual's examples run, and its links lead somewhere.
+
+A page's blocks run in order, in one folder and one namespace. A block with `title="name"` is that
+file, and one marked `no-run` needs something that a test does not have.
+"""
+
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+
+import cirq_noisy_ae as nae
+from cirq_noisy_ae.cli.main import main
+from tests.docs import api
+
+ROOT = Path(__file__).parents[2]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), ROOT / "hardware" / "README.md"]
+BLOCK = re.compile(r"^```(\w*)([^\n]*)\n(.*?)^```$", re.M | re.S)
+
+every_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
+
+
+def run_command(line):
+    with pytest.raises(SystemExit) as exit:
+        main(shlex.split(line, comments=True)[1:])
+    assert not exit.value.code, line
+
+
+@every_page
+def test_the_examples_run(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    namespace = {"__name__": "example"}
+    for language, marks, body in BLOCK.findall(page.read_text(encoding="utf-8")):
+        if title := re.search(r'title="(.+)"', marks):
+            Path(title[1]).write_text(body, encoding="utf-8")
+        elif language == "python" and "no-run" not in marks:
+            exec(compile(body, page.name, "exec"), namespace)
+        elif language == "sh" and "no-run" not in marks:
+            for line in re.findall(r"\bnoisy-ae .*", body):
+                run_command(line)
+
+
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", page.read_text(encoding="utf-8"), re.M)
+    return {re.sub(r"[^\w\- ]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+@every_page
+def test_the_links_lead_somewhere(page):
+    prose = BLOCK.sub("", page.read_text(encoding="utf-8"))
+    for path, anchor in re.findall(r"\]\((?!https:)([^)#]*)#?([^)]*)\)", prose):
+        target = page.parent / path if path else page
+        assert target.exists(), path
+        assert not anchor or anchor in anchors(target), f"{path}#{anchor}"
+
+
+def test_the_readme_lists_every_page():
+    readme = PAGES[0].read_text(encoding="utf-8")
+    assert [page for page in PAGES[1:] if page.relative_to(ROOT).as_posix() not in readme] == []
+
+
+def test_the_api_reference_is_whole_and_current():
+    listed = {name.split(".")[0] for names in api.SECTIONS.values() for name in names.split()}
+    assert listed == set(nae.__all__)
+    assert api.PAGE.read_text(encoding="utf-8") == api.page(), "Run python -m tests.docs.api."
