@@ -47,6 +47,8 @@ class Device:
         queries: All uses of A or A† in them.
     """
 
+    _virtual = False
+
     def __init__(
         self,
         sampler: cirq.Sampler | None = None,
@@ -105,6 +107,7 @@ class Device:
         device._backend = device._native = targeting.for_machine(name, qubits, gate, twirls)
         device._first_step = _first_step(first_step)
         device._noise, device._simulated = machines.noise_model(name), True
+        device._virtual = True
         device._restart(seed)
         return device
 
@@ -177,15 +180,23 @@ class Device:
         if isinstance(self._noise, Depolarizing):
             parts += [f"survival {self._noise.survival!r}"] * (self._noise.survival < 1)
         elif self._noise is not cirq.NO_NOISE:
-            # Other models' text is very long, or holds an address.
-            plain = isinstance(self._noise, cirq.ConstantQubitNoiseModel)
-            text = repr(self._noise) if plain else ""
-            parts.append(text if text and " at 0x" not in text else type(self._noise).__name__)
+            parts.append(self._noise_text() or type(self._noise).__name__)
         if self._native is not None:
             parts.append(self._native.identity())
         if self._first_step is not None:
             parts.append(f"first_step {float(self._first_step)!r}")
         return ", ".join(parts)
+
+    def _noise_text(self) -> str:
+        # Other models' text is very long, or holds an address.
+        plain = isinstance(self._noise, cirq.ConstantQubitNoiseModel)
+        return text if plain and " at 0x" not in (text := repr(self._noise)) else ""
+
+    @property
+    def _recognisable(self) -> bool:
+        """Whether `_identity` tells this device from every other."""
+        known = isinstance(self._noise, Depolarizing) or self._noise is cirq.NO_NOISE
+        return self._simulated and (known or self._virtual or bool(self._noise_text()))
 
     def _no_counts(self, problem: Problem) -> Counts:
         """Returns empty counts that hold what a fit needs to know of the problem and the device."""

@@ -10,21 +10,29 @@ from cirq_noisy_ae.circuits.experiments import Job
 from cirq_noisy_ae.errors import InputError
 from cirq_noisy_ae.estimators import investment, ladder
 from cirq_noisy_ae.estimators.basis import Basis, phase_settings
-from cirq_noisy_ae.estimators.outlook import Outlook, error_needed, half_width, poor_gain
+from cirq_noisy_ae.estimators.outlook import (
+    Outlook,
+    endless_interval,
+    half_width,
+    poor_gain,
+    reach_needed,
+)
 from cirq_noisy_ae.estimators.run import Run
 from cirq_noisy_ae.inference import hardware
 from cirq_noisy_ae.inference.counts import Setting
 from cirq_noisy_ae.inference.design import Design
-from cirq_noisy_ae.inference.model import VARIATIONAL
+from cirq_noisy_ae.inference.intervals import z_score
+from cirq_noisy_ae.inference.model import THETA, VARIATIONAL
 
 _RUNG_SHOTS = 12  # The fewest shots that a step to a greater depth is trusted on.
 _GROWTH = 6  # The most that a round at the best depth spends, in units of all rounds before it.
 _CLIMB_GROWTH = 0.8  # The least that a step to a greater depth spends, in the same units.
 _LADDER_SHARE = 0.004  # A part of the budget that can go to safety without showing in the error.
 _FIRST_DEPTH = 11  # The end of the first ladder, if there are rounds to climb further in.
-_SPREAD = 0.3  # The part of each round that real noise gets across all depths.
-_CALIBRATION_SHOTS = 2000
+_ONE_ROUND_DEPTH = 100
 _MOST_ROUNDS = 200
+_NEVER = 1e-100
+_EARLY = 20_000  # With fewer queries, ε gets the benefit of the doubt.
 # The weight of the survival in a design: high while the best depth is unknown, and then low.
 _CURIOUS, _SETTLED = 2.0, 0.02
 
@@ -58,19 +66,24 @@ class Campaign:
         going = True
         while going and self._rounds_left and self._spent < self.cap and not self._reached():
             outlook = self._outlook()
-            error = self._error_needed()
+            error = self._error_needed(outlook)
             if error is not None and self._out_of_reach(outlook, error):
                 break
             going = self._next_round(outlook, error)
         progress.report("Estimating", 1, 1)
         if self.epsilon is not None and not self._reached():
             run.warnings.append(self._shortfall())
+        if run.model == "noiseless":
+            run.warnings.append(
+                "The depths were chosen for a device with no noise, and would not show any. "
+                "The interval holds only on such a device."
+            )
         if run.counts.gate_noise and self.max_depth:
             run.warnings += poor_gain(run.analyse(), self._spent)
 
     def _first_round(self) -> list[Job]:
         """Returns a ladder of depths: short if there are rounds to climb in, and long if not."""
-        expected: float = self.cap
+        expected = plain = float(self.cap)
         if self.epsilon is not None:
             # Plain sampling would reach ε with about this many, whatever the noise.
             plain = (self.run.counts.scale / self.epsilon) ** 2
@@ -79,7 +92,9 @@ class Campaign:
         least = _RUNG_SHOTS + int(4 * math.log2(max(expected / 1e3, 1)))
         if self._rounds_left <= 4:
             budget = expected * {1: 1, 2: 0.1, 3: 0.04, 4: 0.02}[self._rounds_left]
-            deepest = self.max_depth
+            # With no second round to put things right, a ladder to any depth would waste the most.
+            blind = self._rounds_left == 1 and self.max_depth == checks.MAX_DEPTH
+            deepest = _ONE_ROUND_DEPTH if blind else self.max_depth
         else:
             budget, deepest = min(_LADDER_SHARE * expected, 20_000), _FIRST_DEPTH
         least = max(min(least, int(expected / 40)), 1)
@@ -102,10 +117,9 @@ class Campaign:
                 plan[setting] = (total + k) // len(settings)
         jobs = [self._job(setting, each, "ladder") for setting, each in plan.items()]
         experiments = {(job.setting.depth, job.setting.readout) for job in jobs if job.shots}
-        if self.run.expects_gate_noise:
-            return jobs + self.run.calibration(_CALIBRATION_SHOTS)
-        if len(experiments) < hardware.ENOUGH_DEPTHS:
-            return jobs + self.run.calibration(max(min(int(expected), 10**5), _CALIBRATION_SHOTS))
+        gate_noise = self.run.expects_gate_noise
+        if gate_noise or len(experiments) < hardware.ENOUGH_DEPTHS:
+            jobs += self.run.calibration(ladder.calibration_shots(min(plain, self.cap), gate_noise))
         return jobs
 
     def _outlook(self) -> Outlook:
@@ -161,8 +175,7 @@ class Campaign:
         if likelihood.name != "hardware":
             return {}
         deepest = min(max(2 * outlook.best, 5), int(likelihood.model.depth.max()))
-        depths = ladder.depths(deepest)
-        return {Setting(m): int(_SPREAD * budget / len(depths) / (2 * m + 1)) for m in depths}
+        return {Setting(m): shots for m, shots in ladder.spread(budget, deepest).items()}
 
     def _pace(self, outlook: Outlook, horizon: float) -> tuple[float, float]:
         """Returns the next round's budget, and how much it should care for the survival."""
@@ -205,16 +218,32 @@ class Campaign:
         return depth
 
     def _reached(self) -> bool:
-        if self.epsilon is None:
-            return False
-        return half_width(self.run.analyse().interval, self.run.counts.scale) <= self.epsilon
+        return self.epsilon is not None and self._half_width() <= self.epsilon
 
-    def _error_needed(self) -> float | None:
+    def _half_width(self) -> float:
+        return half_width(self.run.analyse().interval, self.run.counts.scale)
+
+    def _too_shallow(self) -> bool:
+        """Returns whether `max_depth` leaves an interval that no number of shots narrows to ε."""
+        run = self.run
+        shallow = self.max_depth + 1 < hardware.ENOUGH_DEPTHS and run.model in ("auto", "hardware")
+        if self.epsilon is None or not shallow:
+            return False
+        if not hardware.too_few_depths(run.analyse().peaks.likelihood):
+            return False
+        return half_width(endless_interval(run.counts), run.counts.scale) > self.epsilon
+
+    def _error_needed(self, outlook: Outlook) -> float | None:
+        """Returns the standard error of θ that reaches ε; `_NEVER` if no plausible one does."""
         if self.epsilon is None:
             return None
-        run = self.run
-        error = error_needed(run.analyse(), self.epsilon, run.counts.scale, run.confidence)
-        return max(error, 1e-100)
+        run, analysis = self.run, self.run.analyse()
+        reach = reach_needed(analysis.peaks.best[THETA], self.epsilon, run.counts.scale)
+        # Under the paper's model an allowance stands for too few depths, which later rounds add.
+        allowance = analysis.allowance * (analysis.peaks.likelihood.name == "hardware")
+        if allowance >= reach and self._spent < _EARLY:
+            allowance = hardware.allowance(run.counts, outlook.hope)
+        return max(math.sqrt(max(reach**2 - allowance**2, 0)) / z_score(run.confidence), _NEVER)
 
     def _enough(self, design: Design, error: float, planned: float) -> float:
         """Returns the budget that reaches `error` if that is in sight, and else the one planned."""
@@ -222,26 +251,36 @@ class Campaign:
         ratio = min(self.run.analyse().shot_error ** 2 / design.variance(0), 2)
         goal = error**2 / max(ratio, 1) / (1.3 if self._rounds_left == 1 else 1.03)
         budget = max(0.04 * self._spent, design.queries_a_shot * _RUNG_SHOTS / 2)
+        if self.epsilon is not None and design.variance(0) < goal:
+            # Something other than shot noise holds the interval wide, so go by its width.
+            budget = max(budget, self._spent * ((self._half_width() / self.epsilon) ** 2 - 1))
         while design.variance(budget) > goal and budget < self.cap:
             budget *= 1.05
         return budget if budget < 1.5 * planned or self._rounds_left == 1 else planned
 
     def _out_of_reach(self, outlook: Outlook, error: float) -> bool:
         """Returns whether even the best case passes the cap, once the noise is roughly known."""
+        if self._spent > _EARLY / 10 and self._too_shallow():
+            return True
         known = not outlook.climbing and outlook.hoped <= 1.3 * outlook.best + 1
         known |= self._spent > min(0.02 * self.cap, 100_000)
         return known and outlook.cost(error, hopeful=True) > self.cap
 
     def _shortfall(self) -> str:
-        analysis, error = self.run.analyse(), self._error_needed() or 0.0
-        reached = half_width(analysis.interval, self.run.counts.scale)
+        outlook = self._outlook()
+        reached, error = self._half_width(), self._error_needed(outlook) or _NEVER
         opening = f"epsilon = {self.epsilon:g} was not reached: the half-width is {reached:.3g}."
-        if error <= 1e-100:
+        if self._too_shallow():
+            return (
+                f"{opening} No budget would reach it, because so few depths cannot tell θ from "
+                "misread shots. Raise max_depth, or ask for a larger epsilon."
+            )
+        if error == _NEVER:
             return (
                 f"{opening} No budget would reach it, because the allowance for model error "
                 "alone is wider. Ask for a larger epsilon."
             )
-        needed = max(self._outlook().cost(error), self._spent * 1.1)
+        needed = max(outlook.cost(error), self._spent * 1.1)
         if self._rounds_left or needed > self.cap:
             return (
                 f"{opening} It would need about {needed:.2g} queries, and the cap is "

@@ -3,6 +3,7 @@
 import contextlib
 import numbers
 import os
+import warnings
 
 from cirq_noisy_ae import checks
 from cirq_noisy_ae.devices.device import Device, check_problem
@@ -81,7 +82,14 @@ def estimate(
                     "Give that seed or none to resume it, or another path for a new run."
                 )
         run = Run(problem, device, seeds, confidence, model, opened)
+        before = device.shots
         method._collect(run)
+        if opened is not None and device.shots == before and not device._recognisable:
+            warnings.warn(
+                f"Nothing was run: {journal} already holds the whole run. A journal cannot tell "
+                "one sampler or noise model of yours from another, so give each its own path.",
+                stacklevel=2,
+            )
     return to_result(
         run.analyse(), run.counts, confidence, model, repr(method), seeds, tuple(run.warnings)
     )
@@ -90,6 +98,8 @@ def estimate(
 def checked_device(problem: Problem, device: Device | None) -> Device:
     """Checks the two arguments that every run starts from, and returns the device to use."""
     check_problem(problem)
+    if isinstance(device, Adaptive | MLAE | TwoStep):
+        raise InputError("The second argument is the device. Write method= before the method.")
     if device is not None and not isinstance(device, Device):
         raise InputError(
             f"device must be a Device, not a {type(device).__name__}. Write Device(sampler)."

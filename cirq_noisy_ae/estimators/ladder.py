@@ -1,8 +1,11 @@
-"""The first round, which is chosen before anything is known."""
+"""The shots that no design chooses: the first ladder of depths, and the checks of real noise."""
 
 import math
 
 _RATIO = 1.45
+SPREAD = 0.3  # The part of each round that real noise gets across all depths.
+# Calibration bounds misreads by 3/shots. This times √queries makes that a tenth of the shot noise.
+_CALIBRATION = 60
 
 
 def depths(deepest: int) -> list[int]:
@@ -28,3 +31,15 @@ def fit_to(budget: float, deepest: int, least_shots: int) -> dict[int, int]:
         cost += least_shots * (2 * depth + 1)
     over = (budget - cost) / len(rungs)
     return {depth: int(least_shots + over / (2 * depth + 1)) for depth in rungs}
+
+
+def spread(budget: float, deepest: int) -> dict[int, int]:
+    """Returns the shots by depth that share out `SPREAD` of a round's `budget`."""
+    rungs = depths(deepest)
+    return {depth: int(SPREAD * budget / len(rungs) / (2 * depth + 1)) for depth in rungs}
+
+
+def calibration_shots(queries: float, gate_noise: bool) -> int:
+    """Returns the shots for each of the two calibration circuits of a run of about `queries`."""
+    # With noisy gates, A's own noise soon outweighs what more shots would tell.
+    return int(min(_CALIBRATION * math.sqrt(queries), 2000 if gate_noise else math.inf))

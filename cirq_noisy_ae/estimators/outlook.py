@@ -6,12 +6,13 @@ from collections.abc import Collection
 import attrs
 import numpy as np
 
-from cirq_noisy_ae.inference import intervals, theory
+from cirq_noisy_ae.inference import hardware, intervals, theory
 from cirq_noisy_ae.inference.analysis import Analysis
-from cirq_noisy_ae.inference.counts import Setting
+from cirq_noisy_ae.inference.counts import Counts, Setting
 from cirq_noisy_ae.inference.design import Belief, Design, candidates
+from cirq_noisy_ae.inference.likelihood import Likelihood
 from cirq_noisy_ae.inference.model import SURVIVAL, THETA, Model
-from cirq_noisy_ae.inference.search import Peaks
+from cirq_noisy_ae.inference.search import Peaks, maximize
 
 # θ is taken to lie within this many standard errors, when depths with aliases are ruled out.
 _SAFETY = 3.0
@@ -93,17 +94,24 @@ def half_width(interval: tuple[float, float], scale: float) -> float:
     return abs(scale) * float(high - low) / 2
 
 
-def error_needed(analysis: Analysis, epsilon: float, scale: float, confidence: float) -> float:
-    """Returns the standard error of θ at which the value's half-width is ε.
-
-    It is 0 if the allowance for model error is too much already.
-    """
-    theta, low, high = float(analysis.peaks.best[THETA]), 1e-300, math.pi / 2
+def reach_needed(theta: float, epsilon: float, scale: float) -> float:
+    """Returns the half-width of θ's interval at which the value's is ε."""
+    low, high = 1e-300, math.pi / 2
     for _ in range(24):
         reach = math.sqrt(low * high)
         fits = half_width((theta - reach, theta + reach), scale) <= epsilon
         low, high = (reach, high) if fits else (low, reach)
-    return math.sqrt(max(low**2 - analysis.allowance**2, 0)) / intervals.z_score(confidence)
+    return low
+
+
+def endless_interval(counts: Counts) -> tuple[float, float]:
+    """Returns the interval that contrast and floor would leave, with no end of the same shots."""
+    pooled = [
+        attrs.evolve(tally, outcomes=[10**4 * n for n in tally.outcomes], round=0, twirl=None)
+        for tally in counts
+    ]
+    likelihood = Likelihood(attrs.evolve(counts, tallies=pooled), "hardware")
+    return intervals.interval(maximize(hardware.bounded(likelihood, counts)), 0.95)
 
 
 def poor_gain(analysis: Analysis, queries: int) -> list[str]:

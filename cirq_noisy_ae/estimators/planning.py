@@ -16,6 +16,7 @@ from cirq_noisy_ae.devices.compiler import Compiler
 from cirq_noisy_ae.devices.device import Device, check_problem
 from cirq_noisy_ae.devices.export import write_circuits
 from cirq_noisy_ae.errors import InputError
+from cirq_noisy_ae.estimators import ladder
 from cirq_noisy_ae.estimators.forecast import Forecaster, Prospect
 from cirq_noisy_ae.estimators.outlook import PAYING_GAIN
 from cirq_noisy_ae.inference import hardware
@@ -41,7 +42,7 @@ class Plan:
         survival: The predicted chance that an iteration adds no noise.
         best_depth: The depth with the most information for each query; 0 if amplifying loses.
         queries: The budget, or what `epsilon` needs. None if no budget reaches `epsilon`.
-        shots: The shots that these queries make.
+        shots: The shots that these queries make, and those of the readout's calibration.
         epsilon: The half-width of the value's interval that they buy, or the least within reach.
         gain: Plain sampling's error over the amplified error, for the same queries.
         amplifying_pays: Whether the gain is at least 1.5.
@@ -178,6 +179,10 @@ def plan(
     spent = budget or checks.MAX_SHOTS
     forecast, gain = prospect.forecaster.amplified(spent), prospect.gain(spent)
     depth, shots = (max(forecast.depth, 1), forecast.shots) if gain > 1 else (0, spent)
+    if native:
+        checking = sum(ladder.spread(spent, max(2 * depth, 5)).values())
+        shots = int((1 - ladder.SPREAD) * shots) + checking
+        shots += 2 * ladder.calibration_shots(spent, gate_noise=True)
 
     nanoseconds = compiled.nanoseconds(compiled.iteration) if compiled and calibrated else None
     if nanoseconds and depth * nanoseconds > 1000 * _LONGEST_MICROSECONDS:

@@ -60,6 +60,11 @@ def choose_model(counts: Counts, model: str) -> tuple[Peaks, misfit.Check, list[
             f"The counts misfit the {peaks.likelihood.name} model ({_deviance(check)}). "
             f"The likely cause is {cause}. The interval {remedy}."
         )
+        if counts.qubits is None and all(tally.setting.depth % 2 for tally in counts):
+            warnings.append(
+                "Every depth in the table is odd. If they are the uses of A, 2m + 1, "
+                "give the Grover iterations m in their place."
+            )
     return peaks, check, warnings
 
 
@@ -76,8 +81,8 @@ def analyse(counts: Counts, confidence: float, model: str) -> Analysis:
     shot_error = (high - low) / (2 * z)
     if (other := intervals.rival(peaks, z**2)) is not None:
         warnings.append(
-            f"The counts leave two values of θ open, {theta:.6g} and {other:.6g}, and the interval "
-            "spans both. Add shallower depths or more shots to tell them apart."
+            f"The counts leave at least two values of θ open, {theta:.6g} and {other:.6g}, and the "
+            "interval spans them all. Add shallower depths or more shots to tell them apart."
         )
 
     allowance = 0.0

@@ -11,6 +11,9 @@ from cirq_noisy_ae.inference.model import SURVIVAL, THETA, Array
 from cirq_noisy_ae.inference.search import Peaks
 
 _SIDES = np.array([-1.0, 1.0])
+# On few shots, a free basis lets wrong peaks fit too well. Bartlett's correction for that is
+# 1 + this/shots, with the constant set by simulating `TwoStep` at 10 to 100 shots a depth.
+_BASIS_SHOTS = 70
 
 
 def z_score(confidence: float) -> float:
@@ -47,6 +50,8 @@ def interval(peaks: Peaks, confidence: float, widen: float = 1.0) -> tuple[float
         widen: A factor on the cut-off, for counts that scatter more than the model allows.
     """
     usual = z_score(confidence) ** 2
+    if peaks.likelihood.model.has_basis:
+        widen *= min(1 + _BASIS_SHOTS / peaks.likelihood.shots.sum(), 2.5)
     ends = span(peaks, np.full(2, usual * widen))
     # Where an end rests on a few rare events, the χ² cut-off covers too little: 85% at two
     # expected events. With none seen, the exact cut-off is −2·ln α, and the excess dies quickly.

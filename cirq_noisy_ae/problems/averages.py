@@ -8,6 +8,7 @@ from typing import Any
 import cirq
 import numpy as np
 import numpy.typing as npt
+import pandas as pd
 import scipy.special
 
 from cirq_noisy_ae import checks
@@ -32,6 +33,12 @@ def expectation(probabilities: npt.ArrayLike, values: npt.ArrayLike) -> Problem:
         raise InputError(
             f"probabilities and values must have the same shape, not {weights.shape} and "
             f"{numbers.shape}."
+        )
+    series = isinstance(probabilities, pd.Series) and isinstance(values, pd.Series)
+    if series and not probabilities.index.equals(values.index):  # type: ignore[union-attr]
+        raise InputError(
+            "probabilities and values have different indexes. Align them, or pass .to_numpy() "
+            "to pair them by position."
         )
     weights, numbers = weights.ravel(), numbers.ravel()
     if weights.min() < 0:

@@ -37,8 +37,8 @@ def fit(
         counts: A `Counts` or a `Result`; the path of a counts table, a saved result or a journal;
             or a table with the columns depth, shots and good, as a DataFrame, columns or rows.
         confidence: The level of the intervals. The default is the source's own, or else 0.95.
-        model: `auto`, `noiseless`, `depolarizing` or `hardware`. The default is the source's own,
-            or else `auto`.
+        model: `auto`, `noiseless`, `depolarizing` or `hardware`. The default is that of a result
+            or a journal, and `auto` for bare counts or a table.
         good_fraction: The share of basis states that are good, for counts read from a pattern on
             several qubits. The default is 1/2, which is right for a flag.
     """

@@ -15,7 +15,7 @@ from cirq_noisy_ae.results.result import Result
 # The outcome that is drawn for each readout: its place in a tally, and its name.
 _SHOWN = {"flag": (1, "good"), "variational": (0, "λ0"), "echo": (0, "all zeros")}
 _FAINT = 0.6
-_CURVE_ON_LOG_AXIS = 30
+_CURVE_ON_LOG_AXIS = 10
 
 
 def draw(result: Result, ax: Axes | None) -> Axes:

@@ -85,6 +85,8 @@ def _errors(result: Result) -> list[tuple[str, str]]:
     ):
         if yardstick and math.isfinite(yardstick):
             ratio = f" (the shot noise is {error / yardstick:.3g} times this)" if known else ""
+            if known and 0 < error < yardstick and label == "plain sampling":
+                ratio = f" ({yardstick / error:.3g} times the shot noise)"
             rows.append((label, f"{yardstick:.2e} {meaning}{ratio}"))
     return rows
 
@@ -101,6 +103,8 @@ def _spending(result: Result) -> list[tuple[str, str]]:
         for item, queries in sorted(result.spending.items(), key=lambda pair: -pair[1])
         if queries
     ]
+    if calibration := sum(tally.shots for tally in result.counts if not tally.setting.queries):
+        shares.append(f"and {calibration:,} shots on calibration, which use no query")
     return [("spent", spent), *([("spent on", ", ".join(shares))] if shares else [])]
 
 

@@ -89,6 +89,8 @@ def _from_text(content: str) -> Source:
         return _from_journal(data)
     if _JSON.match(content) or '"format": "cirq-noisy-ae ' in content:
         return _from_value(records.parse_json(content))
+    if re.search(r"^\s*(OPENQASM\s+\d|qreg\s)", content, re.MULTILINE):
+        raise InputError("This is a circuit, not counts. Run it with estimate.")
     return Source(read_table(content).counts())
 
 

@@ -195,7 +195,7 @@ def applicable(chosen: Options, *, drop: bool) -> dict[str, Any]:
     for name, option in OPTIONS.items():
         value, reason = chosen.get(name, option.default), why_not(name, chosen)
         if reason and name in chosen and not drop:
-            raise InputError(f"{name} {reason}. Leave it out, or change that.")
+            raise InputError(f"{name} {reason}. Leave {name} out.")
         if not reason and value is not None:
             options[name] = value
     return options

@@ -202,12 +202,20 @@ def _draw_error(layout: Layout, axes: Axes, rows: pd.DataFrame) -> None:
             ends, first = np.array(axes.get_xlim()), own.iloc[0]
             axes.plot(ends, first[name] * np.sqrt(first["place"] / ends), linewidth=1, **look)
             continue
-        drawn: list[np.ndarray] = []
-        for _, series in own.groupby("series"):
+        lines: dict[Any, np.ndarray] = {}
+        for index, series in own.groupby("series"):
             line = series[["place", name]].to_numpy(dtype=float)
-            if any(d.shape == line.shape and np.allclose(d, line, 0.02, 0) for d in drawn):
-                continue
-            drawn.append(line)
+            if not any(
+                d.shape == line.shape and np.allclose(d, line, 0.02, 0) for d in lines.values()
+            ):
+                lines[index] = line
+        if len(lines) > 1:
+            axes.plot([], [], linewidth=1, **look)
+        for index, line in lines.items():
+            if len(lines) > 1:
+                # Each of several bounds of a kind takes the colour and marker of its series.
+                marks = {key: drawing.style(index)[key] for key in ("color", "marker")}
+                look = look | marks | {"markersize": 3, "markerfacecolor": "none"}
             if layout.ticks or len(line) == 1:
                 for place, bound in line:
                     axes.plot(_around(axes, place, layout), [bound, bound], linewidth=1, **look)

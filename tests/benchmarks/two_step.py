@@ -43,9 +43,10 @@ def runs(kind, b_max, seeds):
 
 def haar_runs(n, b_max, seeds):
     theta, rows = true_theta(nae.sine_integral(3, b_max)), []
-    for seed in seeds:
-        problem = haar_problem(theta, n, seed)
-        device = nae.Device(noise=nae.Depolarizing(SURVIVAL), seed=seed)
+    for index, seed in enumerate(seeds):
+        if index % 20 == 0:
+            problem = haar_problem(theta, n, seed)
+            device = nae.Device(noise=nae.Depolarizing(SURVIVAL), seed=seed)
         results = [nae.estimate(problem, device, m, seed=seed) for m in (nae.TwoStep(), nae.MLAE())]
         rows.append([value for result in results for value in outcome(result, theta, QCRB)])
     return rows

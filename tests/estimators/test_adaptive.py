@@ -131,3 +131,27 @@ def test_it_is_the_default():
 def test_impossible_options_are_refused(options):
     with pytest.raises(nae.InputError, match=next(iter(options))):
         nae.Adaptive(**options)
+
+
+@pytest.mark.parametrize("max_depth", [0, 1])
+def test_epsilon_with_too_few_depths(max_depth):
+    method = nae.Adaptive(epsilon=2e-3, max_depth=max_depth)
+    assert np.ptp(nae.estimate(PROBLEM, device(), method, seed=0).value_interval) <= 4e-3
+    # Where the flag can be misread, no number of shots at these depths would do.
+    stuck = nae.estimate(PROBLEM, nae.Device.virtual("willow_pink", 0), method, seed=0)
+    assert "was not reached" in stuck.warnings[-1] and stuck.queries < 10**6
+
+
+def test_calibration_is_in_proportion_and_reported():
+    result = nae.estimate(PROBLEM, device(), nae.Adaptive(queries=10**4, max_depth=0), seed=0)
+    assert result.shots == 22_000 and "12,000 shots on calibration" in str(result)
+
+
+def test_it_says_that_the_noiseless_model_goes_unchecked():
+    result = nae.estimate(PROBLEM, device(), nae.Adaptive(queries=1000), model="noiseless", seed=0)
+    assert "no noise" in result.warnings[-1]
+
+
+def test_a_method_in_the_devices_place_gets_a_hint():
+    with pytest.raises(nae.InputError, match="method="):
+        nae.estimate(PROBLEM, nae.Adaptive())

@@ -27,9 +27,13 @@ def repeated(problem, method, runs, on=None):
 
 def assert_accurate(results, theta, most):
     """Checks the RMSE and the coverage, each to three standard errors."""
-    runs = len(results)
     rmse = math.sqrt(np.mean([(result.theta - theta) ** 2 for result in results]))
-    assert rmse <= most * (1 + 3 / math.sqrt(2 * runs))
+    assert rmse <= most * (1 + 3 / math.sqrt(2 * len(results)))
+    assert_covered(results, theta)
+
+
+def assert_covered(results, theta):
+    runs = len(results)
     held = [low <= theta <= high for low, high in (result.theta_interval for result in results)]
     assert np.mean(held) >= 0.95 - 3 * math.sqrt(0.95 * 0.05 / runs)
 
@@ -163,3 +167,7 @@ def test_bad_input_is_refused_before_any_shot(make, words):
     with pytest.raises(nae.InputError, match=words):
         nae.estimate(PROBLEM, on, make())
     assert on.shots == 0
+
+
+def test_two_steps_interval_holds_on_very_few_shots():
+    assert_covered(repeated(PROBLEM, nae.TwoStep(shots=10), 100), THETA)

@@ -99,3 +99,10 @@ def test_bad_arguments_are_refused(tmp_path):
         nae.plan(SINE).write_circuits(tmp_path / "file")
     with pytest.raises(nae.InputError, match="json, qasm"):
         nae.plan(SINE).write_circuits(tmp_path, "quil")
+
+
+def test_the_planned_shots_are_near_those_of_a_run_with_calibration():
+    problem, device = nae.sine_integral(2, 0.9), nae.Device.virtual("willow_pink", 0)
+    for queries in (3000, 100_000):
+        result = nae.estimate(problem, device, nae.Adaptive(queries=queries), seed=0)
+        assert 0.5 < nae.plan(problem, device, queries=queries).shots / result.shots < 2

@@ -1,5 +1,6 @@
 """A run with a journal, broken off after each of its batches."""
 
+import cirq
 import pytest
 
 import cirq_noisy_ae as nae
@@ -50,3 +51,10 @@ def test_another_runs_journal_is_refused_and_left_as_it_is(tmp_path, change):
     with pytest.raises(nae.InputError):
         nae.estimate(device=simulated(), **call | change)
     assert path.read_bytes() == before
+
+
+def test_a_finished_journal_warns_if_the_sampler_may_be_another(tmp_path):
+    call = {"method": nae.MLAE(10, (0, 1)), "seed": 2, "journal": tmp_path / "run.jsonl"}
+    first = nae.estimate(PROBLEM, nae.Device(cirq.Simulator(seed=0)), **call)
+    with pytest.warns(UserWarning, match="Nothing was run"):
+        assert nae.estimate(PROBLEM, nae.Device(cirq.ZerosSampler()), **call) == first

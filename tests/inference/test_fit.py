@@ -183,3 +183,9 @@ def test_real_counts(good, misfits):
     assert result.warnings[-1].startswith("Too few depths")
     assert ("misfit" in result.warnings[0]) == misfits
     assert misfits or (len(result.warnings) == 1 and high - low < 0.08)
+
+
+def test_uses_of_a_in_the_depth_column_get_a_hint():
+    counts = drawn(0.3, 0.9, 10_000, np.random.default_rng(0), DEPTHS[:5])
+    warnings = nae.fit(counts | {"depth": [1, 3, 5, 9, 17]}).warnings
+    assert any("2m + 1" in warning for warning in warnings)

@@ -2,6 +2,7 @@ import math
 
 import cirq
 import numpy as np
+import pandas as pd
 import pytest
 import scipy.stats
 
@@ -138,3 +139,12 @@ def test_an_estimate_is_in_the_users_units(problem, truth):
     result = nae.estimate(problem, nae.Device(seed=1), method, seed=1, confidence=0.9999)
     low, high = result.value_interval
     assert low <= truth <= high and low <= result.value <= high and high - low < 0.1
+
+
+def test_series_that_are_not_aligned_are_refused():
+    probabilities = pd.Series({"a": 0.25, "b": 0.75})
+    with pytest.raises(nae.InputError, match="indexes"):
+        nae.expectation(probabilities, pd.Series({"b": 1, "a": 2}))
+    assert nae.expectation(probabilities, pd.Series({"a": 2, "b": 1})) == nae.expectation(
+        [0.25, 0.75], [2, 1]
+    )

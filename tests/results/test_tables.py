@@ -210,3 +210,9 @@ def test_any_value_gives_counts_or_our_error(value):
     except InputError:
         return
     assert counts.counts.shots > 0
+
+
+def test_a_circuit_file_is_pointed_to_estimate(tmp_path):
+    (tmp_path / "a.qasm").write_text("OPENQASM 2.0;\nqreg q[1];\nh q[0];\n")
+    with pytest.raises(InputError, match="with estimate"):
+        load_counts(tmp_path / "a.qasm")
