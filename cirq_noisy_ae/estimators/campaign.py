@@ -12,10 +12,10 @@ from cirq_noisy_ae.estimators import investment, ladder
 from cirq_noisy_ae.estimators.basis import Basis, phase_settings
 from cirq_noisy_ae.estimators.outlook import (
     Outlook,
-    endless_interval,
     half_width,
     poor_gain,
     reach_needed,
+    width_from_misreads,
 )
 from cirq_noisy_ae.estimators.run import Run
 from cirq_noisy_ae.inference import hardware
@@ -231,7 +231,7 @@ class Campaign:
             return False
         if not hardware.too_few_depths(run.analyse().peaks.likelihood):
             return False
-        return half_width(endless_interval(run.counts), run.counts.scale) > self.epsilon
+        return width_from_misreads(run.analyse(), run.counts.scale, run.confidence) > self.epsilon
 
     def _error_needed(self, outlook: Outlook) -> float | None:
         """Returns the standard error of θ that reaches ε; `_NEVER` if no plausible one does."""

@@ -6,11 +6,10 @@ from collections.abc import Collection
 import attrs
 import numpy as np
 
-from cirq_noisy_ae.inference import hardware, intervals, theory
+from cirq_noisy_ae.inference import intervals, theory
 from cirq_noisy_ae.inference.analysis import Analysis
-from cirq_noisy_ae.inference.counts import Counts, Setting
+from cirq_noisy_ae.inference.counts import Setting
 from cirq_noisy_ae.inference.design import Belief, Design, candidates
-from cirq_noisy_ae.inference.likelihood import Likelihood
 from cirq_noisy_ae.inference.model import SURVIVAL, THETA, Model
 from cirq_noisy_ae.inference.search import Peaks, maximize
 
@@ -104,14 +103,11 @@ def reach_needed(theta: float, epsilon: float, scale: float) -> float:
     return low
 
 
-def endless_interval(counts: Counts) -> tuple[float, float]:
-    """Returns the interval that contrast and floor would leave, with no end of the same shots."""
-    pooled = [
-        attrs.evolve(tally, outcomes=[10**4 * n for n in tally.outcomes], round=0, twirl=None)
-        for tally in counts
-    ]
-    likelihood = Likelihood(attrs.evolve(counts, tallies=pooled), "hardware")
-    return intervals.interval(maximize(hardware.bounded(likelihood, counts)), 0.95)
+def width_from_misreads(analysis: Analysis, scale: float, confidence: float) -> float:
+    """Returns how much of the value's half-width would go if contrast and floor were known."""
+    known = maximize(analysis.peaks.likelihood.under("depolarizing"))
+    narrow = intervals.interval(known, confidence)
+    return half_width(analysis.interval, scale) - half_width(narrow, scale)
 
 
 def poor_gain(analysis: Analysis, queries: int) -> list[str]:

@@ -139,7 +139,7 @@ def test_epsilon_with_too_few_depths(max_depth):
     assert np.ptp(nae.estimate(PROBLEM, device(), method, seed=0).value_interval) <= 4e-3
     # Where the flag can be misread, no number of shots at these depths would do.
     stuck = nae.estimate(PROBLEM, nae.Device.virtual("willow_pink", 0), method, seed=0)
-    assert "was not reached" in stuck.warnings[-1] and stuck.queries < 10**6
+    assert "was not reached" in " ".join(stuck.warnings) and stuck.queries < 10**6
 
 
 def test_calibration_is_in_proportion_and_reported():
