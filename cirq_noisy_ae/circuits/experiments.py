@@ -68,6 +68,11 @@ class Experiments:
         return half_iteration(self.prepare, self.flag).freeze()
 
     @functools.cached_property
+    def undo(self) -> cirq.FrozenCircuit:
+        """A†."""
+        return self.echo[1:]
+
+    @functools.cached_property
     def turn(self) -> cirq.FrozenCircuit:
         """The flag's Rz and Ry that end a variational readout, with symbols for their angles."""
         return cirq.FrozenCircuit(
@@ -80,6 +85,8 @@ class Experiments:
         depth, readout = job.setting.depth, job.setting.readout
         if readout in CALIBRATIONS:
             return [cirq.FrozenCircuit(cirq.X(self.flag))] if readout == "prepare1" else []
+        if readout == "mirror":
+            return [self.prepare, self.undo]
         if readout == "echo":
             return [self.prepare, *[self.iteration] * (depth - 1), self.echo]
         tail = {"flag": [], "training": [job.change], "variational": [job.change, self.turn]}

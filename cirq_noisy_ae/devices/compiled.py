@@ -73,6 +73,8 @@ class Compiled:
         """Returns the job's circuit, with its symbols resolved."""
         self.check(job)
         depth, readout, flag = job.setting.depth, job.setting.readout, self.layout[-1]
+        if readout == "mirror":
+            raise InputError("The mirror readout looks for gate noise, which a target always has.")
         if readout in CALIBRATIONS:
             flip = self._layered([Gate((flag,), X)]).closed([flag])
             return Runnable(flip if readout == "prepare1" else self._layered([]), (flag,))

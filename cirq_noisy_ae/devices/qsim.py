@@ -113,7 +113,7 @@ class _Reader:
             result = self._measure(job)
             if readout != "training" or self._size <= _SMALL_QUBITS:
                 self._results[key] = result, job.change
-        if readout == "echo":
+        if readout in ("echo", "mirror"):
             return result, np.array([one, 1 - one])
         if readout != "variational":
             return result, 1 / len(result)
@@ -126,8 +126,9 @@ class _Reader:
         if readout == "flag":
             state = self.states.at(depth)
             return np.array([_weight(state[0::2]), _weight(state[1::2])])
-        if readout == "echo":
-            state = self._program(self._blocks.echo, {}).run(self.states.at(depth - 1))
+        if readout in ("echo", "mirror"):
+            last = self._blocks.echo if depth else self._blocks.undo
+            state = self._program(last, {}).run(self.states.at(max(depth - 1, 0)))
             return np.array([_weight(state[:1]), _weight(state[1:])])
         state = self._program(job.change, job.values).run(self.states.at(depth))
         if readout == "training":

@@ -89,6 +89,8 @@ class Campaign:
             plain = (self.run.counts.scale / self.epsilon) ** 2
             hurried = self._rounds_left < 3
             expected = min(self.cap, max(1.5 * plain if hurried else plain**0.75, 100))
+        tests = self._checks(expected)
+        expected -= sum(job.shots * job.setting.queries for job in tests)
         least = _RUNG_SHOTS + int(4 * math.log2(max(expected / 1e3, 1)))
         if self._rounds_left <= 4:
             budget = expected * {1: 1, 2: 0.1, 3: 0.04, 4: 0.02}[self._rounds_left]
@@ -120,12 +122,26 @@ class Campaign:
         gate_noise = self.run.expects_gate_noise
         if gate_noise or len(experiments) < hardware.ENOUGH_DEPTHS:
             jobs += self.run.calibration(ladder.calibration_shots(min(plain, self.cap), gate_noise))
-        return jobs
+        return jobs + tests
+
+    def _checks(self, queries: float) -> list[Job]:
+        """Returns tests of the paper's noise, whose failure a design of few settings could hide."""
+        if self.run.model != "auto" or self.run.counts.gate_noise or not self.max_depth:
+            return []
+        shots = ladder.check_shots(queries)
+        if "echo" not in self.readouts:
+            del shots["mirror"]
+        return [Job(Setting(0, name), each, purpose="check") for name, each in shots.items()]
 
     def _outlook(self) -> Outlook:
         peaks = self.run.fit() if self.epsilon is None else self.run.analyse().peaks
         qubits = len(self.run.register) + 1
         outlook = Outlook.of(peaks, qubits, self.max_depth)
+        allowance = hardware.allowance(self.run.counts, outlook.hope)
+        if peaks.likelihood.name == "hardware" and outlook.belief.error < allowance / 4:
+            # Deeper circuits would only narrow what is already the smaller part of the interval.
+            reached = max(int(peaks.likelihood.model.depth.max()), _FIRST_DEPTH)
+            outlook = Outlook.of(peaks, qubits, min(reached, self.max_depth))
         if self._limit(outlook.deepest) < outlook.deepest:
             outlook = Outlook.of(peaks, qubits, self.max_depth)
         return outlook
@@ -158,12 +174,20 @@ class Campaign:
             if budget < planned / 2:
                 design = outlook.design(readouts, budget, curiosity)
                 budget = min(self._enough(design, error, planned), left)
+        jobs += self._late_calibration(outlook, self._spent + horizon)
         shots = Counter(self._spread(outlook, budget))
         rest = int(budget) - sum(setting.queries * each for setting, each in shots.items())
         shots.update(design.shots(rest) or {Setting(0): max(rest, int(not shots and left > 0))})
         purpose = "ladder" if outlook.climbing and budget < horizon / 3 else "estimate"
         self.run.send(jobs + [self._job(setting, each, purpose) for setting, each in shots.items()])
         return budget < left
+
+    def _late_calibration(self, outlook: Outlook, queries: float) -> list[Job]:
+        """Returns the calibration that the first round left out, once real noise has shown."""
+        done = any(tally.purpose == "calibration" for tally in self.run.counts)
+        if done or outlook.belief.peaks.likelihood.name != "hardware":
+            return []
+        return self.run.calibration(ladder.calibration_shots(queries, gate_noise=True))
 
     def _spread(self, outlook: Outlook, budget: float) -> dict[Setting, int]:
         """Returns the shots that real noise gets across all useful depths, whatever the design.

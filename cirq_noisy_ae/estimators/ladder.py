@@ -43,3 +43,9 @@ def calibration_shots(queries: float, gate_noise: bool) -> int:
     """Returns the shots for each of the two calibration circuits of a run of about `queries`."""
     # With noisy gates, A's own noise soon outweighs what more shots would tell.
     return int(min(_CALIBRATION * math.sqrt(queries), 2000 if gate_noise else math.inf))
+
+
+def check_shots(queries: float) -> dict[str, int]:
+    """Returns the shots by readout that show errors in A or the flag of about the shot noise."""
+    root = math.sqrt(queries)
+    return {"mirror": int(min(1.5 * root, queries / 100)), "prepare1": int(min(6 * root, 2000))}

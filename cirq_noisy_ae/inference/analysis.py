@@ -39,12 +39,19 @@ class Analysis:
 def choose_model(counts: Counts, model: str) -> tuple[Peaks, misfit.Check, list[str]]:
     """Fits `counts` under `model`. For `auto`, real noise takes over where the paper's misfits."""
     name = checks.choice("model", model, MODEL_CHOICES)
+    warnings = []
     if model == "auto":
-        name = "hardware" if counts.gate_noise else "depolarizing"
+        failed, tried = hardware.failed_checks(counts)
+        name = "hardware" if counts.gate_noise or failed else "depolarizing"
+        if failed and not counts.gate_noise:
+            warnings.append(
+                f"The counts misfit the paper's noise model ({failed:,} of {tried:,} shots of a "
+                "known state read wrong), so contrast and floor were fitted too. The likely cause "
+                "is noise on every gate, such as damping, or readout error."
+            )
     likelihood = Likelihood(counts, name)
     peaks = maximize(hardware.bounded(likelihood, counts) if name == "hardware" else likelihood)
     check = misfit.check(peaks)
-    warnings = []
     if check.certain and model == "auto" and name == "depolarizing":
         warnings.append(
             f"The counts misfit the paper's noise model ({_deviance(check)}), so contrast and "

@@ -17,8 +17,11 @@ OUTCOMES = {
     "training": ("bad", "good"),
     "prepare0": ("bad", "good"),
     "prepare1": ("bad", "good"),
+    "mirror": ("zeros", "rest"),
 }
 CALIBRATIONS = ("prepare0", "prepare1")
+CHECKS = (*CALIBRATIONS, "mirror")
+"""The readouts that tell of the device, and nothing of θ."""
 MAX_QUBITS = 1000
 
 
@@ -36,7 +39,7 @@ class Setting:
             and measures every qubit. `echo` ends the last iteration after A† and measures every
             qubit. `training` turns the register but not the flag and measures every qubit, so to
             a fit it is a flag readout. `prepare0` and `prepare1` calibrate the flag's measurement
-            and use no A.
+            and use no A. `mirror` runs A and then A†, which reads all zeros if A is noiseless.
         angle: β of a variational readout. The paper's choice is (2m + 1)·θ̂ + π/4.
         phase: The relative phase φ̂ that a variational readout cancels.
         parameters: The register's rotation angles in a training readout.
@@ -51,7 +54,7 @@ class Setting:
     def __attrs_post_init__(self) -> None:
         checks.choice("readout", self.readout, OUTCOMES)
         lowest = 1 if self.readout == "echo" else 0
-        highest = 0 if self.readout in CALIBRATIONS else checks.MAX_DEPTH
+        highest = 0 if self.readout in CHECKS else checks.MAX_DEPTH
         object.__setattr__(self, "depth", checks.whole("depth", self.depth, lowest, highest))
         object.__setattr__(self, "angle", checks.real("angle", self.angle))
         object.__setattr__(self, "phase", checks.real("phase", self.phase))
@@ -59,8 +62,8 @@ class Setting:
     @property
     def queries(self) -> int:
         """The uses of A or A† in one shot."""
-        if self.readout in CALIBRATIONS:
-            return 0
+        if self.readout in CHECKS:
+            return 2 * (self.readout == "mirror")
         return 2 * self.depth + (self.readout != "echo")
 
 

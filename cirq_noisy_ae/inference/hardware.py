@@ -2,7 +2,7 @@
 
 import math
 
-from cirq_noisy_ae.inference.counts import Counts
+from cirq_noisy_ae.inference.counts import CHECKS, Counts
 from cirq_noisy_ae.inference.likelihood import Likelihood
 from cirq_noisy_ae.inference.model import FLAG, STRAYS, SURVIVAL
 from cirq_noisy_ae.inference.search import maximize
@@ -13,17 +13,26 @@ ENOUGH_DEPTHS = 4
 STRAY_LIMIT = 0.05
 """With fewer, and no calibration, at most this share of shots is taken to be misread each way."""
 
-ALLOWANCE_PER_ERROR = 0.021
-"""The allowance in θ, in radians, for each unit of error in one iteration."""
+ALLOWANCE_PER_ERROR = 0.017
+"""The allowance in θ, in radians, for each unit of a small error in one iteration."""
 
 
 def allowance(counts: Counts, survival: float) -> float:
     """Returns the half-width that an interval allows for noise that the model leaves out.
 
     Gate noise moves the fitted θ in proportion to the error of one iteration, with no misfit to
-    show for it. A coherent error turns each iteration further, and an iteration turns by 2θ.
+    show for it, and further where the fit rests on a few shallow depths. A coherent error turns
+    each iteration further, and an iteration turns by 2θ.
     """
-    return ALLOWANCE_PER_ERROR * (1 - survival) + counts.coherent_error / 2
+    of_gates = ALLOWANCE_PER_ERROR * (1 - survival) / max(survival, 0.5) ** 2
+    return of_gates + counts.coherent_error / 2
+
+
+def failed_checks(counts: Counts) -> tuple[int, int]:
+    """Returns the shots of checks that read what the paper's noise forbids, and all their shots."""
+    tallies = [tally for tally in counts if tally.setting.readout in CHECKS]
+    failed = sum(tally.outcomes[tally.setting.readout != "prepare1"] for tally in tallies)
+    return failed, sum(tally.shots for tally in tallies)
 
 
 def too_few_depths(likelihood: Likelihood) -> bool:
@@ -44,7 +53,7 @@ def bounded(likelihood: Likelihood, counts: Counts) -> Likelihood:
         if too_few_depths(likelihood):
             likelihood.high[list(STRAYS[FLAG])] = STRAY_LIMIT
         return likelihood
-    if not counts.gate_noise and not any(wrong for wrong, _ in calibration):
+    if not counts.gate_noise and not failed_checks(counts)[0]:
         # Only a device that never misreads is taken to have a noiseless A, as in the paper.
         likelihood.high[likelihood.strays()] = 3 / min(shots for _, shots in calibration)
         return likelihood

@@ -9,7 +9,7 @@ import numpy as np
 
 from cirq_noisy_ae.errors import InputError
 from cirq_noisy_ae.inference import model
-from cirq_noisy_ae.inference.counts import CALIBRATIONS, Counts, Tally
+from cirq_noisy_ae.inference.counts import CHECKS, Counts, Tally
 from cirq_noisy_ae.inference.model import PHASE, STRAYS, SURVIVAL, THETA, Array, Model
 from cirq_noisy_ae.inference.scatter import dispersions
 
@@ -44,7 +44,7 @@ class Likelihood:
         groups: dict[tuple[Hashable, ...], list[Tally]] = {}
         for tally in counts:
             fitted = tally.round >= counts.fit_from_round
-            if fitted and tally.setting.readout not in CALIBRATIONS and any(tally.outcomes):
+            if fitted and tally.setting.readout not in CHECKS and any(tally.outcomes):
                 groups.setdefault((tally.round, *model.row(tally.setting)), []).append(tally)
         if not groups:
             raise InputError("The counts hold no shots of A, so there is nothing to fit.")

@@ -11,7 +11,7 @@ import numpy as np
 from cirq_noisy_ae import checks
 from cirq_noisy_ae.errors import InputError
 from cirq_noisy_ae.inference import intervals, model
-from cirq_noisy_ae.inference.counts import CALIBRATIONS, MAX_QUBITS, Setting
+from cirq_noisy_ae.inference.counts import CHECKS, MAX_QUBITS, Setting
 from cirq_noisy_ae.inference.model import Array
 
 __all__ = [
@@ -125,7 +125,7 @@ def classical_bound(
     _dimension(qubits)
     names = dict.fromkeys(["theta", *unknown])
     free = [model.PARAMETERS.index(checks.choice("unknown", n, model.PARAMETERS)) for n in names]
-    settings = [setting for setting in shots_by_setting if setting.readout not in CALIBRATIONS]
+    settings = [setting for setting in shots_by_setting if setting.readout not in CHECKS]
     shots = [checks.real("shots", shots_by_setting[setting], 0) for setting in settings]
     x = intervals.inside(model.point(theta=theta, survival=survival, **parameters))
     each = model.Model.of(settings, qubits).information(x[None], free)[0]

@@ -29,6 +29,7 @@ STYLES = {
     "variational": Style("#D55E00", "s", "--"),
     "echo": Style("#009E73", "^", ":"),
     "training": Style("#555555", "D", "-."),
+    "mirror": Style("#CC79A7", "v", "-"),
 }
 
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from cirq_noisy_ae.inference.counts import CALIBRATIONS, Counts, Setting
+from cirq_noisy_ae.inference.counts import CHECKS, Counts, Setting
 from cirq_noisy_ae.inference.model import predict
 from cirq_noisy_ae.results import drawing, report
 from cirq_noisy_ae.results.result import Result
@@ -60,7 +60,7 @@ def _pool(counts: Counts) -> dict[Setting, np.ndarray]:
         if tally.shots and tally.round >= counts.fit_from_round:
             if setting.readout == "training":
                 setting = Setting(setting.depth)
-            if setting.readout not in CALIBRATIONS:
+            if setting.readout not in CHECKS:
                 pooled[setting] += (tally.outcomes[_SHOWN[setting.readout][0]], tally.shots)
     return pooled
 

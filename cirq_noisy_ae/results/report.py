@@ -104,7 +104,7 @@ def _spending(result: Result) -> list[tuple[str, str]]:
         if queries
     ]
     if calibration := sum(tally.shots for tally in result.counts if not tally.setting.queries):
-        shares.append(f"and {calibration:,} shots on calibration, which use no query")
+        shares.append(f"and {calibration:,} shots on readout calibration, which use no query")
     return [("spent", spent), *([("spent on", ", ".join(shares))] if shares else [])]
 
 

@@ -8,7 +8,7 @@ import attrs
 
 from cirq_noisy_ae import checks
 from cirq_noisy_ae.errors import InputError
-from cirq_noisy_ae.inference.counts import Counts, Setting, Tally
+from cirq_noisy_ae.inference.counts import CHECKS, Counts, Setting, Tally
 from cirq_noisy_ae.results import columns, numerals
 
 MAX_ROWS = 1_000_000
@@ -95,7 +95,7 @@ class Table:
         self, cells: Sequence[Any], places: dict[str, list[int]], thousands: str
     ) -> tuple[int, int, int]:
         for place in places.get("readout", ()):
-            if str(cells[place]).lower() in ("echo", "variational", "prepare0", "prepare1"):
+            if str(cells[place]).lower() in ("echo", "variational", *CHECKS):
                 raise InputError(
                     f"a table holds flag readouts only, not {reprlib.repr(cells[place])}. "
                     "Fit the stored result or the journal of that run."

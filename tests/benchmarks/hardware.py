@@ -71,15 +71,15 @@ class Drifting(QsimBackend):
         return histograms
 
 
-class Faulty(cirq.Sampler):
-    """Runs each operation as `fault` rewrites it, exactly, on a small density matrix."""
+class Damped(cirq.Sampler):
+    """Damps each gate's qubits. It keeps each moment's superoperator, which Cirq's would not."""
 
-    def __init__(self, fault, seed):
-        self._fault, self._rng, self._known = fault, np.random.default_rng(seed), {}
+    def __init__(self, seed):
+        self._rng, self._known = np.random.default_rng(seed), {}
 
     def _superoperator(self, moment, qubits):
         if (moment, qubits) not in self._known:
-            faulty = cirq.Circuit(cirq.I.on_each(qubits), map(self._fault, moment))
+            faulty = cirq.Circuit(cirq.I.on_each(qubits), map(damped, moment))
             self._known[moment, qubits] = faulty._superoperator_()
         return self._known[moment, qubits]
 
@@ -103,16 +103,19 @@ def damped(operation):
     return [operation, cirq.amplitude_damp(0.002).on_each(operation.qubits)]
 
 
-def overturned(operation):
-    return operation**1.02 if operation.gate == cirq.CZ else operation
+class Overturned(cirq.NoiseModel):
+    def noisy_operation(self, operation):
+        return operation**1.02 if operation.gate == cirq.CZ else operation
 
 
 def fault_runs(fault, b_max, seeds):
     problem, queries = nae.sine_integral(2, b_max), 10**5
     if fault == "damping":
-        device = nae.Device(Faulty(damped, seeds[0]))
+        device = nae.Device(Damped(seeds[0]))
     elif fault == "coherent":
-        device = nae.Device(Faulty(overturned, seeds[0]), target=cirq.CZTargetGateset(), twirls=0)
+        device = nae.Device(
+            target=cirq.CZTargetGateset(), noise=Overturned(), twirls=0, seed=seeds[0]
+        )
     else:
         device = nae.Device(noise=nae.Depolarizing(0.95), seed=seeds[0])
     rows = []

@@ -31,6 +31,7 @@ def test_every_readout_agrees_with_a_density_matrix(n):
     problem, basis = branches.imperfect(0.4, 0.9, 0.8, phase=1.0, n=n)
     settings = [nae.Setting(0), nae.Setting(3), nae.Setting(2, "echo"), nae.Setting(1, "training")]
     settings += [nae.Setting(2, "variational", 0.3, 0.7), nae.Setting(0, "prepare1")]
+    settings += [nae.Setting(0, "mirror")]
     jobs = [basis._job(setting, 10**10) for setting in settings]
     for job, tally in zip(jobs, run(nae.Device(noise=NOISE), problem, jobs), strict=True):
         circuit = cirq.resolve_parameters(problem.experiments.circuit(job, NOISE), job.resolver())

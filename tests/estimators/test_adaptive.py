@@ -14,7 +14,7 @@ from tests.estimators.test_fixed_schedules import PROBLEM, THETA, assert_accurat
 
 
 def readouts(result):
-    return {tally.setting.readout for tally in result.counts}
+    return {tally.setting.readout for tally in result.counts if tally.purpose != "check"}
 
 
 def test_it_nears_the_query_limit():
@@ -144,7 +144,7 @@ def test_epsilon_with_too_few_depths(max_depth):
 
 def test_calibration_is_in_proportion_and_reported():
     result = nae.estimate(PROBLEM, device(), nae.Adaptive(queries=10**4, max_depth=0), seed=0)
-    assert result.shots == 22_000 and "12,000 shots on calibration" in str(result)
+    assert result.shots == 22_000 and "12,000 shots on readout calibration" in str(result)
 
 
 def test_it_says_that_the_noiseless_model_goes_unchecked():
@@ -155,3 +155,23 @@ def test_it_says_that_the_noiseless_model_goes_unchecked():
 def test_a_method_in_the_devices_place_gets_a_hint():
     with pytest.raises(nae.InputError, match="method="):
         nae.estimate(PROBLEM, nae.Adaptive())
+
+
+class AfterPairs(cirq.NoiseModel):
+    def noisy_operation(self, operation):
+        noisy = len(operation.qubits) > 1 and not cirq.is_measurement(operation)
+        return [operation, cirq.depolarize(0.01 * noisy).on_each(operation.qubits)]
+
+
+@pytest.mark.parametrize("noise", [cirq.amplitude_damp(0.002), AfterPairs()])
+def test_noise_on_the_gates_is_named_though_the_design_would_hide_it(noise):
+    on, method = nae.Device(noise=noise, seed=0), nae.Adaptive(queries=10**5, max_depth=6)
+    result = nae.estimate(nae.sine_integral(1, 0.5), on, method, seed=0)
+    assert result.model == "hardware" and "noise on every gate" in result.warnings[0]
+    assert {"prepare0", "prepare1"} <= readouts(result)
+
+
+def test_the_climb_ends_where_the_allowance_outweighs_the_shot_noise():
+    on = nae.Device(cirq.Simulator(seed=0), target=cirq.CZTargetGateset(), twirls=0)
+    result = nae.estimate(nae.sine_integral(1, 0.5), on, nae.Adaptive(queries=10**6), seed=0)
+    assert max(tally.setting.depth for tally in result.counts) < 150
