@@ -12,6 +12,7 @@ from cirq_noisy_ae.errors import InputError
 from cirq_noisy_ae.inference import hardware
 from cirq_noisy_ae.inference.analysis import Analysis, analyse, choose_model
 from cirq_noisy_ae.inference.counts import CALIBRATIONS, Setting, Tally
+from cirq_noisy_ae.inference.likelihood import ROUGH
 from cirq_noisy_ae.inference.search import Peaks
 from cirq_noisy_ae.problems.problem import Problem
 from cirq_noisy_ae.results.journal import Journal
@@ -74,7 +75,7 @@ class Run:
 
     def fit(self) -> Peaks:
         """Returns the maxima of the likelihood of the counts so far."""
-        return choose_model(self.counts, self.model)[0]
+        return choose_model(self.counts, self.model, ROUGH)[0]
 
     def analyse(self) -> Analysis:
         """Returns the estimate and the interval that the result would have now."""

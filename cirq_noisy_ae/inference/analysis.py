@@ -8,7 +8,7 @@ from scipy.special import stdtrit
 from cirq_noisy_ae import checks
 from cirq_noisy_ae.inference import hardware, intervals, misfit
 from cirq_noisy_ae.inference.counts import Counts
-from cirq_noisy_ae.inference.likelihood import MODELS, Likelihood
+from cirq_noisy_ae.inference.likelihood import EXACT, MODELS, Likelihood
 from cirq_noisy_ae.inference.model import SURVIVAL, THETA
 from cirq_noisy_ae.inference.search import Peaks, maximize
 
@@ -36,7 +36,9 @@ class Analysis:
     warnings: tuple[str, ...]
 
 
-def choose_model(counts: Counts, model: str) -> tuple[Peaks, misfit.Check, list[str]]:
+def choose_model(
+    counts: Counts, model: str, tolerance: float = EXACT
+) -> tuple[Peaks, misfit.Check, list[str]]:
     """Fits `counts` under `model`. For `auto`, real noise takes over where the paper's misfits."""
     name = checks.choice("model", model, MODEL_CHOICES)
     warnings = []
@@ -50,7 +52,11 @@ def choose_model(counts: Counts, model: str) -> tuple[Peaks, misfit.Check, list[
                 "is noise on every gate, such as damping, or readout error."
             )
     likelihood = Likelihood(counts, name)
-    peaks = maximize(hardware.bounded(likelihood, counts) if name == "hardware" else likelihood)
+    if name == "hardware":
+        # Its ridges are long and flat, and a rough climb would stop far along them.
+        peaks = maximize(hardware.bounded(likelihood, counts))
+    else:
+        peaks = maximize(likelihood, tolerance)
     check = misfit.check(peaks)
     if check.certain and model == "auto" and name == "depolarizing":
         warnings.append(

@@ -22,6 +22,8 @@ _HIGH = np.array([math.pi / 2, 1, 1, 1, np.inf, 0.45, 0.45, 0.3, 0.65, 0.2, 0.2,
 # invertible where the counts say nothing.
 VAGUE = np.array([0.4, 1, 4, 4, 0.3, 25, 25, 25, 25, 25, 25, 25])
 
+# The gain in deviance at which a climb stops: for a result, and for choosing the next settings.
+EXACT, ROUGH = 1e-7, 2e-3
 _MOST_STEPS = 80
 
 
@@ -110,7 +112,7 @@ class Likelihood:
         return deviance, score, curvature
 
     def climb(
-        self, starts: Array, *, hold_theta: bool = False, tolerance: float = 1e-7
+        self, starts: Array, *, hold_theta: bool = False, tolerance: float = EXACT
     ) -> tuple[Array, Array]:
         """Returns the nearest peak to each start, and its deviance, by damped Fisher scoring."""
         free = self.free[hold_theta:]

@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 
 from cirq_noisy_ae.inference import model
-from cirq_noisy_ae.inference.likelihood import Likelihood
+from cirq_noisy_ae.inference.likelihood import EXACT, ROUGH, Likelihood
 from cirq_noisy_ae.inference.model import OVERLAP0, OVERLAP1, PHASE, SURVIVAL, THETA, Array, Model
 from cirq_noisy_ae.inference.scan import scan
 
@@ -28,9 +28,11 @@ class Peaks:
         return self.points[0]
 
 
-def maximize(likelihood: Likelihood) -> Peaks:
+def maximize(likelihood: Likelihood, tolerance: float = EXACT) -> Peaks:
     """Returns the global maximum of `likelihood`, and the peaks that compete with it."""
-    points, deviances = likelihood.climb(_blind_starts(likelihood))
+    # With a basis a second climb always follows, and finishes the best point.
+    first = ROUGH if likelihood.model.has_basis else tolerance
+    points, deviances = likelihood.climb(_blind_starts(likelihood), tolerance=first)
     # The first scan was blurred by its coarse nuisance grid. Look again with the fitted values.
     best = points[deviances.argmin()]
     more = _informed_starts(likelihood, best, points[:, THETA])
@@ -40,7 +42,7 @@ def maximize(likelihood: Likelihood) -> Peaks:
         if deviances.min() > freedom + 4 * math.sqrt(2 * freedom):
             more = np.vstack([more, _poor_basis_starts(likelihood)])
     if len(more):
-        found = likelihood.climb(np.vstack([more, best]))
+        found = likelihood.climb(np.vstack([more, best]), tolerance=tolerance)
         points, deviances = np.vstack([points, found[0]]), np.append(deviances, found[1])
     order = np.argsort(deviances, kind="stable")
     points, deviances = points[order], deviances[order]
