@@ -10,19 +10,13 @@ from cirq_noisy_ae.circuits.experiments import Job
 from cirq_noisy_ae.errors import InputError
 from cirq_noisy_ae.estimators import investment, ladder
 from cirq_noisy_ae.estimators.basis import Basis, phase_settings
-from cirq_noisy_ae.estimators.outlook import (
-    Outlook,
-    half_width,
-    poor_gain,
-    reach_needed,
-    width_from_misreads,
-)
+from cirq_noisy_ae.estimators.goal import Goal
+from cirq_noisy_ae.estimators.outlook import Outlook, poor_gain
 from cirq_noisy_ae.estimators.run import Run
 from cirq_noisy_ae.inference import hardware
 from cirq_noisy_ae.inference.counts import Setting
 from cirq_noisy_ae.inference.design import Design
-from cirq_noisy_ae.inference.intervals import z_score
-from cirq_noisy_ae.inference.model import THETA, VARIATIONAL
+from cirq_noisy_ae.inference.model import VARIATIONAL
 
 _RUNG_SHOTS = 12  # The fewest shots that a step to a greater depth is trusted on.
 _GROWTH = 6  # The most that a round at the best depth spends, in units of all rounds before it.
@@ -31,8 +25,6 @@ _LADDER_SHARE = 0.004  # A part of the budget that can go to safety without show
 _FIRST_DEPTH = 11  # The end of the first ladder, if there are rounds to climb further in.
 _ONE_ROUND_DEPTH = 100
 _MOST_ROUNDS = 200
-_NEVER = 1e-100
-_EARLY = 20_000  # With fewer queries, ε gets the benefit of the doubt.
 # The weight of the survival in a design: high while the best depth is unknown, and then low.
 _CURIOUS, _SETTLED = 2.0, 0.02
 
@@ -63,16 +55,14 @@ class Campaign:
         """Runs rounds until the budget is spent, or ε is reached or out of reach."""
         run = self.run
         run.send(self._first_round())
-        going = True
-        while going and self._rounds_left and self._spent < self.cap and not self._reached():
+        goal = Goal(run, self.epsilon, self.cap, self.max_depth) if self.epsilon else None
+        while self._rounds_left and self._spent < self.cap and not (goal and goal.reached()):
             outlook = self._outlook()
-            error = self._error_needed(outlook)
-            if error is not None and self._out_of_reach(outlook, error):
+            if (goal and goal.out_of_reach(outlook)) or not self._next_round(outlook, goal):
                 break
-            going = self._next_round(outlook, error)
         progress.report("Estimating", 1, 1)
-        if self.epsilon is not None and not self._reached():
-            run.warnings.append(self._shortfall())
+        if goal and not goal.reached():
+            run.warnings.append(goal.shortfall(self._outlook(), self._rounds_left))
         if run.model == "noiseless":
             run.warnings.append(
                 "The depths were chosen for a device with no noise, and would not show any. "
@@ -146,10 +136,11 @@ class Campaign:
             outlook = Outlook.of(peaks, qubits, self.max_depth)
         return outlook
 
-    def _next_round(self, outlook: Outlook, error: float | None) -> bool:
+    def _next_round(self, outlook: Outlook, goal: Goal | None) -> bool:
         """Sends the next round, and returns whether there may be another."""
         left = self.cap - self._spent
-        horizon = left if error is None else min(left, max(outlook.cost(error) - self._spent, 1))
+        error = goal.error_needed(outlook) if goal else 0.0
+        horizon = min(left, max(outlook.cost(error) - self._spent, 1)) if goal else left
         progress.report("Estimating", self._spent, self._spent + horizon)
         trained = self._invest(outlook, horizon)
         left, horizon = left - trained, horizon - trained
@@ -164,16 +155,16 @@ class Campaign:
         if any(job.shots for job in jobs):
             # The variational readout is about to become the better buy.
             budget = min(budget, self._spent / 4, left / 10)
-        elif self._rounds_left == 1 or (error is None and left < 2 * budget):
+        elif self._rounds_left == 1 or (not goal and left < 2 * budget):
             # The last round: little is left to choose, so the survival matters less.
             budget, curiosity = max(horizon, budget), curiosity * 0.3
         budget = planned = min(budget, left)
         design = outlook.design(readouts, budget, curiosity)
-        if error is not None and not jobs:
-            budget = min(self._enough(design, error, planned), left)
+        if goal and not jobs:
+            budget = min(self._enough(goal, design, error, planned), left)
             if budget < planned / 2:
                 design = outlook.design(readouts, budget, curiosity)
-                budget = min(self._enough(design, error, planned), left)
+                budget = min(self._enough(goal, design, error, planned), left)
         jobs += self._late_calibration(outlook, self._spent + horizon)
         shots = Counter(self._spread(outlook, budget))
         rest = int(budget) - sum(setting.queries * each for setting, each in shots.items())
@@ -241,73 +232,8 @@ class Campaign:
                 depth = self.max_depth = int(0.8 * depth)
         return depth
 
-    def _reached(self) -> bool:
-        return self.epsilon is not None and self._half_width() <= self.epsilon
-
-    def _half_width(self) -> float:
-        return half_width(self.run.analyse().interval, self.run.counts.scale)
-
-    def _too_shallow(self) -> bool:
-        """Returns whether `max_depth` leaves an interval that no number of shots narrows to ε."""
-        run = self.run
-        shallow = self.max_depth + 1 < hardware.ENOUGH_DEPTHS and run.model in ("auto", "hardware")
-        if self.epsilon is None or not shallow:
-            return False
-        if not hardware.too_few_depths(run.analyse().peaks.likelihood):
-            return False
-        return width_from_misreads(run.analyse(), run.counts.scale, run.confidence) > self.epsilon
-
-    def _error_needed(self, outlook: Outlook) -> float | None:
-        """Returns the standard error of θ that reaches ε; `_NEVER` if no plausible one does."""
-        if self.epsilon is None:
-            return None
-        run, analysis = self.run, self.run.analyse()
-        reach = reach_needed(analysis.peaks.best[THETA], self.epsilon, run.counts.scale)
-        # Under the paper's model an allowance stands for too few depths, which later rounds add.
-        allowance = analysis.allowance * (analysis.peaks.likelihood.name == "hardware")
-        if allowance >= reach and self._spent < _EARLY:
-            allowance = hardware.allowance(run.counts, outlook.hope)
-        return max(math.sqrt(max(reach**2 - allowance**2, 0)) / z_score(run.confidence), _NEVER)
-
-    def _enough(self, design: Design, error: float, planned: float) -> float:
+    def _enough(self, goal: Goal, design: Design, error: float, planned: float) -> float:
         """Returns the budget that reaches `error` if that is in sight, and else the one planned."""
-        # The interval is wider than Fisher's information says while counts are few.
-        ratio = min(self.run.analyse().shot_error ** 2 / design.variance(0), 2)
-        goal = error**2 / max(ratio, 1) / (1.3 if self._rounds_left == 1 else 1.03)
-        budget = max(0.04 * self._spent, design.queries_a_shot * _RUNG_SHOTS / 2)
-        if self.epsilon is not None and design.variance(0) < goal:
-            # Something other than shot noise holds the interval wide, so go by its width.
-            budget = max(budget, self._spent * ((self._half_width() / self.epsilon) ** 2 - 1))
-        while design.variance(budget) > goal and budget < self.cap:
-            budget *= 1.05
-        return budget if budget < 1.5 * planned or self._rounds_left == 1 else planned
-
-    def _out_of_reach(self, outlook: Outlook, error: float) -> bool:
-        """Returns whether even the best case passes the cap, once the noise is roughly known."""
-        if self._spent > _EARLY / 10 and self._too_shallow():
-            return True
-        known = not outlook.climbing and outlook.hoped <= 1.3 * outlook.best + 1
-        known |= self._spent > min(0.02 * self.cap, 100_000)
-        return known and outlook.cost(error, hopeful=True) > self.cap
-
-    def _shortfall(self) -> str:
-        outlook = self._outlook()
-        reached, error = self._half_width(), self._error_needed(outlook) or _NEVER
-        opening = f"epsilon = {self.epsilon:g} was not reached: the half-width is {reached:.3g}."
-        if self._too_shallow():
-            return (
-                f"{opening} No budget would reach it, because so few depths cannot tell θ from "
-                "misread shots. Raise max_depth, or ask for a larger epsilon."
-            )
-        if error == _NEVER:
-            return (
-                f"{opening} No budget would reach it, because the allowance for model error "
-                "alone is wider. Ask for a larger epsilon."
-            )
-        needed = max(outlook.cost(error), self._spent * 1.1)
-        if self._rounds_left or needed > self.cap:
-            return (
-                f"{opening} It would need about {needed:.2g} queries, and the cap is "
-                f"{self.cap:.2g}. Raise queries, or ask for a larger epsilon."
-            )
-        return f"{opening} It would need about {needed:.2g} queries in all, and more max_rounds."
+        last = self._rounds_left == 1
+        budget = goal.budget(design, error, design.queries_a_shot * _RUNG_SHOTS / 2, last=last)
+        return budget if budget < 1.5 * planned or last else planned

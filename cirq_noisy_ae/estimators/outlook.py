@@ -4,14 +4,13 @@ import math
 from collections.abc import Collection
 
 import attrs
-import numpy as np
 
 from cirq_noisy_ae.inference import intervals, theory
 from cirq_noisy_ae.inference.analysis import Analysis
 from cirq_noisy_ae.inference.counts import Setting
 from cirq_noisy_ae.inference.design import Belief, Design, candidates
 from cirq_noisy_ae.inference.model import SURVIVAL, THETA, Model
-from cirq_noisy_ae.inference.search import Peaks, maximize
+from cirq_noisy_ae.inference.search import Peaks
 
 # θ is taken to lie within this many standard errors, when depths with aliases are ruled out.
 _SAFETY = 3.0
@@ -85,29 +84,6 @@ class Outlook:
         one_query = theory.qcrb([depth], 1 / (2 * depth + 1), survival, qubits or 1)
         least = max((one_query / error) ** 2, min(_HEISENBERG / error, (0.5 / error) ** 2))
         return least if hopeful else 1.3 * least
-
-
-def half_width(interval: tuple[float, float], scale: float) -> float:
-    """Returns the half-width of the value's interval, from θ's."""
-    low, high = np.sin(np.clip(interval, 0, math.pi / 2)) ** 2
-    return abs(scale) * float(high - low) / 2
-
-
-def reach_needed(theta: float, epsilon: float, scale: float) -> float:
-    """Returns the half-width of θ's interval at which the value's is ε."""
-    low, high = 1e-300, math.pi / 2
-    for _ in range(24):
-        reach = math.sqrt(low * high)
-        fits = half_width((theta - reach, theta + reach), scale) <= epsilon
-        low, high = (reach, high) if fits else (low, reach)
-    return low
-
-
-def width_from_misreads(analysis: Analysis, scale: float, confidence: float) -> float:
-    """Returns how much of the value's half-width would go if contrast and floor were known."""
-    known = maximize(analysis.peaks.likelihood.under("depolarizing"))
-    narrow = intervals.interval(known, confidence)
-    return half_width(analysis.interval, scale) - half_width(narrow, scale)
 
 
 def poor_gain(analysis: Analysis, queries: int) -> list[str]:
