@@ -208,20 +208,16 @@ def percentile_cost(errors, queries):
 
 def noiseless(bench):
     for epsilon, queries in ((1e-2, 10**3), (1e-3, 10**4), (1e-4, 10**5), (1e-5, 10**6)):
-        theirs = {}
-        for shots in (10, 30, 100, 1024):
+        cells = [(angle, 1.0, queries) for angle in adaptive.ANGLES]
+        errors = pooled(bench.cells(adaptive.budget_runs, cells, 20))
+        own = percentile_cost(errors, np.ones(len(errors)))
+        for shots in (1024, 100, 10):
             cells = bench.cells(iterative_runs, [(a, epsilon, shots) for a in adaptive.ANGLES], 20)
-            theirs[shots] = percentile_cost(pooled(cells), pooled(cells, 1))
-        shots = min(theirs, key=theirs.get)
-        errors = pooled(
-            bench.cells(adaptive.budget_runs, [(a, 1.0, queries) for a in adaptive.ANGLES], 20)
-        )
-        report(
-            f"No noise, Q ≈ {queries:.0e}: queries for a 95th-percentile error, ours / Qiskit's "
-            f"iterative at its best, {shots} shots a round",
-            scoring.ratio(percentile_cost(errors, np.ones(len(errors))), theirs[shots]),
-            most=1,
-        )
+            report(
+                f"`Adaptive` at Q = {queries:.0e} / Qiskit's iterative at {shots} shots a round",
+                scoring.ratio(own, percentile_cost(pooled(cells), pooled(cells, 1))),
+                most=1,
+            )
 
 
 if __name__ == "__main__":

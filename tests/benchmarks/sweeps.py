@@ -146,7 +146,7 @@ def kills(folder: Path, quick: bool) -> Iterator[Line]:
                 time.sleep(rng.uniform(0, 5))
             else:
                 wait_for_a_row(folder / "broken", process)
-                time.sleep(rng.uniform(0, 0.6))
+                time.sleep(rng.uniform(0, 2))
             with contextlib.suppress(ProcessLookupError):
                 rng.choice([os.kill, os.killpg])(process.pid, signal.SIGKILL)
             landed += process.wait() == -signal.SIGKILL
