@@ -95,17 +95,6 @@ def speed(folder: Path, quick: bool) -> Iterator[Line]:
     )
     yield "Two workers against one", "at least 1.7 times, identical rows", found
 
-    # Two virtual cores may share one real one, which caps any speed-up.
-    loop = ("-c", LOOP, max(repeats // 8, 1))
-    alone = finish(*loop)[0]
-    with running(*loop, env=os.environ | {"OMP_NUM_THREADS": "1"}, **QUIET):
-        beside = finish(*loop)[0]
-    yield (
-        "The machine's own ceiling: two plain loops at once",
-        "",
-        f"{2 * alone / beside:.2f} times",
-    )
-
 
 def overhead(folder: Path, quick: bool) -> Iterator[Line]:
     repeats, pairs = (3, 2) if quick else (REPEATS["overhead"], 3)
