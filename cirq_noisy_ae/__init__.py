@@ -25,6 +25,7 @@ _HOMES = {
     "MLAE": "estimators.mlae",
     "Method": "estimators.methods",
     "Pending": "errors",
+    "PerIteration": "circuits.noise",
     "Plan": "estimators.adaptive.plan",
     "Problem": "problems.problem",
     "Quantity": "problems.quantities.quantity",
@@ -37,6 +38,8 @@ _HOMES = {
     "expectation": "problems.averages",
     "fit": "results.fit",
     "from_qiskit": "readers.qiskit_problems",
+    "gradient_variance": "estimators.training.plateaus",
+    "information": "devices.simulators.fisher",
     "integral": "problems.averages",
     "observable": "problems.observable",
     "plan": "estimators.adaptive.plan",
@@ -45,6 +48,7 @@ _HOMES = {
     "read_problem": "readers.circuit_files",
     "reproduce": "studies.paper.reproduce",
     "sine_integral": "problems.sine",
+    "study_figures": "studies.error_plots",
     "sweep": "studies.sweep",
     "tail_mean": "problems.quantities.tails",
     "train_basis": "estimators.training.pretraining",
@@ -59,8 +63,10 @@ if TYPE_CHECKING:
     from cirq_noisy_ae.circuits.experiments import Job as Job
     from cirq_noisy_ae.circuits.gate_noise import GateNoise as GateNoise
     from cirq_noisy_ae.circuits.noise import Depolarizing as Depolarizing
+    from cirq_noisy_ae.circuits.noise import PerIteration as PerIteration
     from cirq_noisy_ae.devices.device import Device as Device
     from cirq_noisy_ae.devices.job_limits import Limits as Limits
+    from cirq_noisy_ae.devices.simulators.fisher import information as information
     from cirq_noisy_ae.errors import DeviceError as DeviceError
     from cirq_noisy_ae.errors import InputError as InputError
     from cirq_noisy_ae.errors import Pending as Pending
@@ -73,6 +79,7 @@ if TYPE_CHECKING:
     from cirq_noisy_ae.estimators.mlae import MLAE as MLAE
     from cirq_noisy_ae.estimators.run import Run as Run
     from cirq_noisy_ae.estimators.training.basis import Basis as Basis
+    from cirq_noisy_ae.estimators.training.plateaus import gradient_variance as gradient_variance
     from cirq_noisy_ae.estimators.training.pretraining import train_basis as train_basis
     from cirq_noisy_ae.estimators.two_step import TwoStep as TwoStep
     from cirq_noisy_ae.inference import theory as theory
@@ -95,6 +102,7 @@ if TYPE_CHECKING:
     from cirq_noisy_ae.results.fit import fit as fit
     from cirq_noisy_ae.results.result import Result as Result
     from cirq_noisy_ae.studies.error_plots import plot_study as plot_study
+    from cirq_noisy_ae.studies.error_plots import study_figures as study_figures
     from cirq_noisy_ae.studies.paper.reproduce import reproduce as reproduce
     from cirq_noisy_ae.studies.sweep import sweep as sweep
 

@@ -22,7 +22,10 @@ OUTCOMES = {
     "prepare0": ("bad", "good"),
     "prepare1": ("bad", "good"),
     "mirror": ("zeros", "rest"),
+    "reference": ("bad", "good"),
 }
+FLAG_READOUTS = ("flag", "reference")
+"""The readouts that run A and then read the flag alone, with any spare qubits."""
 CALIBRATIONS = ("prepare0", "prepare1")
 CHECKS = (*CALIBRATIONS, "mirror")
 """The readouts that tell of the device, and nothing of θ."""
@@ -44,6 +47,8 @@ class Setting:
             qubit. `training` turns the register but not the flag and measures every qubit, so to
             a fit it is a flag readout. `prepare0` and `prepare1` calibrate the flag's measurement
             and use no A. `mirror` runs A and then A†, which reads all zeros if A is noiseless.
+            `reference` is `flag` with the oracle left out of each iteration: the same gates and
+            noise, and no amplification.
         angle: β of a variational readout. The paper's choice is (2m + 1)·θ̂ + π/4.
         phase: The relative phase φ̂ that a variational readout cancels.
         parameters: The register's rotation angles in a training readout.
@@ -113,7 +118,7 @@ class Tally:
                 f"not {self.outcomes!r}."
             )
         if self.spoiled and not (
-            self.setting.readout == "flag"
+            self.setting.readout in FLAG_READOUTS
             and len(self.spoiled) == len(names)
             and all(map(operator.le, self.spoiled, self.outcomes))
         ):
@@ -218,6 +223,22 @@ class Counts:
         setting = setting if isinstance(setting, Setting) else Setting(setting)
         rows = [tally.outcomes for tally in self.tallies if tally.setting == setting]
         return tuple(sum(row[k] for row in rows) for k in range(len(OUTCOMES[setting.readout])))
+
+    def bitstrings(self, setting: Setting) -> dict[str, int]:
+        """Returns how often each bitstring of a training readout came, over all rounds and twirls.
+
+        The bits are in the order of `problem.qubits`, with the flag last.
+        """
+        if not isinstance(setting, Setting) or setting.readout != "training":
+            raise InputError(
+                f"Only a training readout keeps its bitstrings, and {setting!r} is none. Send "
+                'Job(Setting(depth, "training"), shots, change), or read outcomes(setting).'
+            )
+        found: Counter[int] = Counter()
+        for tally in self.tallies:
+            if tally.setting == setting:
+                found.update(dict(tally.bitstrings))
+        return {f"{bits:0{self.qubits or 1}b}": found[bits] for bits in sorted(found)}
 
     def to_dataframe(self) -> "pandas.DataFrame":
         """Returns a row for each setting, round and twirl, with a column for each outcome."""

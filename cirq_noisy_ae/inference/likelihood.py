@@ -10,7 +10,7 @@ import numpy as np
 
 from cirq_noisy_ae.errors import InputError
 from cirq_noisy_ae.inference import model
-from cirq_noisy_ae.inference.counts import CHECKS, Counts, Tally
+from cirq_noisy_ae.inference.counts import Counts, Tally
 from cirq_noisy_ae.inference.model import (
     BENDS,
     PHASE,
@@ -218,7 +218,7 @@ def _groups(counts: Counts, *, ordered: bool) -> dict[tuple[float, ...], list[Ta
     before = None
     for tally in counts:
         fitted = tally.round >= counts.fit_from_round
-        if fitted and tally.setting.readout not in CHECKS and any(tally.outcomes):
+        if fitted and tally.setting.readout in model.KINDS and any(tally.outcomes):
             now = tally.round, tally.setting
             visits[now] += ordered and tally.twirl is None and now != before
             before, key = now, (visits[now], tally.round, *model.row(tally.setting))

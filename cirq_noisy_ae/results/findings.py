@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from typing import Any
 
 import attrs
 
@@ -35,6 +36,8 @@ class Findings:
         own_estimate: Whether θ and its interval are the method's own, and not a fit's.
         seeds: The seeds that reproduce the run.
         versions: The versions of the packages that made it.
+        basis: The `Basis` that the run trained or used, or None. A stored result does not hold
+            it: keep it with `basis.save`.
     """
 
     theta: float
@@ -56,6 +59,7 @@ class Findings:
     own_estimate: bool = False
     seeds: Mapping[str, int] = attrs.field(factory=dict, hash=False)
     versions: Mapping[str, str] = attrs.field(factory=dict, hash=False)
+    basis: Any = attrs.field(default=None, eq=False)
 
     @property
     def probability(self) -> float:

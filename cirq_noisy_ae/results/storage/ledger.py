@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, Self
 
 from cirq_noisy_ae import checks
 from cirq_noisy_ae.errors import InputError
-from cirq_noisy_ae.inference.counts import OUTCOMES, Setting, Tally
+from cirq_noisy_ae.inference.counts import FLAG_READOUTS, OUTCOMES, Setting, Tally
 from cirq_noisy_ae.results.storage import records
 from cirq_noisy_ae.results.storage.records import list_of, optional, text
 
@@ -38,7 +38,7 @@ class Share(NamedTuple):
 
 def tally(job: Any, histogram: Mapping[int, int], number: int, twirl: int | None) -> Tally:
     """Returns a job's counts by bitstring as the outcomes of its readout, in batch `number`."""
-    training, flag = (job.setting.readout == name for name in ("training", "flag"))
+    training, flag = job.setting.readout == "training", job.setting.readout in FLAG_READOUTS
     outcomes, spoiled = [0] * len(OUTCOMES[job.setting.readout]), [0, 0]
     for bitstring, count in histogram.items():
         outcomes[bitstring & 1 if training or flag else min(bitstring, len(outcomes) - 1)] += count
