@@ -4,19 +4,19 @@ from collections.abc import Sequence
 from typing import Any
 
 import cirq
+import numpy as np
 import sympy
 
 from cirq_noisy_ae.errors import InputError
 from cirq_noisy_ae.problems import limits
 from cirq_noisy_ae.readers.qasm.library import standard_gates
 from cirq_noisy_ae.readers.qasm.steps import Step, check_gates, to_circuit
+from cirq_noisy_ae.readers.qiskit_matrices import MATRIX_QUBITS, exact_matrix
 
 # These take their angle as it is, so it may be a symbol.
 _ROTATIONS = frozenset(["rx", "ry", "rz", "p", "cp", "crx", "cry", "crz", "rxx", "ryy", "rzz"])
 # Under controls these are one gate. Other controlled gates go by their definitions.
 _BASES = frozenset(["x", "y", "z", "h", "rx", "ry", "rz", "p"])
-# A larger matrix goes by its definition, since qsim and the compiler would have to break it up.
-_MATRIX_QUBITS = 6
 
 
 def circuit_from_qiskit(circuit: Any) -> cirq.Circuit:
@@ -33,8 +33,11 @@ def _write(circuit: Any, wires: Sequence[int], steps: list[Step], level: int) ->
     for instruction in circuit.data:
         operation, own = instruction.operation, [place[qubit] for qubit in instruction.qubits]
         if (known := _steps(operation, len(own))) is None:
-            _write(_definition(operation), own, steps, level + 1)
-            continue
+            definition = _definition(operation)
+            if (matrix := exact_matrix(operation, definition)) is None:
+                _write(definition, own, steps, level + 1)
+                continue
+            known = _of_matrix(matrix, len(own))
         for gate, targets, controls, phase in known:
             moved = tuple((own[wire], bit) for wire, bit in controls)
             steps.append(Step(gate, tuple(own[wire] for wire in targets), moved, phase))
@@ -63,16 +66,19 @@ def _steps(operation: Any, size: int) -> list[Step] | None:
         return [Step(cirq.MeasurementGate(1, "end"), (0,))]
     if isinstance(operation, qc.Reset):
         return [Step(cirq.ResetChannel(), (0,))]
-    if isinstance(operation, qc.library.UnitaryGate) and size <= _MATRIX_QUBITS:
-        # Qiskit's first qubit is a matrix's least significant.
-        matrix = cirq.MatrixGate(operation.to_matrix(), unitary_check=False)
-        return [Step(matrix, tuple(reversed(range(size))))]
+    if isinstance(operation, qc.library.UnitaryGate) and size <= MATRIX_QUBITS:
+        return _of_matrix(operation.to_matrix(), size)
     if isinstance(operation, qc.ControlledGate):
         base, count = operation.base_gate, operation.num_ctrl_qubits
         if base.name in _BASES and size == count + 1 and (inner := _standard(base)) is not None:
             controls = tuple((wire, operation.ctrl_state >> wire & 1) for wire in range(count))
             return [step._replace(targets=(count,), controls=controls) for step in inner]
     return _standard(operation)
+
+
+def _of_matrix(matrix: np.ndarray, size: int) -> list[Step]:
+    # Qiskit's first qubit is a matrix's least significant.
+    return [Step(cirq.MatrixGate(matrix, unitary_check=False), tuple(reversed(range(size))))]
 
 
 def _standard(operation: Any) -> list[Step] | None:

@@ -86,6 +86,8 @@ def _named(source: Any) -> dict[cirq.Qid, int]:
 
 def _qubit(source: Any, given: Any, role: str) -> cirq.Qid:
     count = source.num_qubits
+    if isinstance(given, np.ndarray) and not given.ndim:
+        given = given.item()
     if isinstance(given, str):
         named = _named(source)
         return cirq.LineQubit(named[Names(named).qubit(given, role)])
@@ -94,13 +96,15 @@ def _qubit(source: Any, given: Any, role: str) -> cirq.Qid:
             return cirq.LineQubit(int(given) % count)
     elif isinstance(given, cirq.Qid):
         return given
-    else:
+    elif isinstance(given, sys.modules["qiskit"].circuit.Qubit):
         _check_unmoved(source)
         if given in source.qubits:
             return cirq.LineQubit(source.find_bit(given).index)
     raise InputError(
         f"{role} must be one of the circuit's qubits, or its index from 0 to {count - 1}, "
         f"not {given!r}."
+        + " For several qubits give good, such as {0: 1, 1: 1}."
+        * isinstance(given, Iterable)
     )
 
 

@@ -51,6 +51,59 @@ def impostor():
     return body.to_gate()
 
 
+def evolution(labels=("X", "Z"), time=1.5, **options):
+    return library.PauliEvolutionGate(info.SparsePauliOp(list(labels)), time, **options)
+
+
+def annotated(gate):
+    return qiskit.circuit.AnnotatedOperation(gate, qiskit.circuit.ControlModifier(1))
+
+
+class Roughly(qiskit.circuit.Gate):
+    """A user's gate whose definition is a little off its matrix."""
+
+    def __init__(self, size=2):
+        super().__init__("roughly", size, [])
+        self.definition = qiskit.QuantumCircuit(size)
+        self.definition.ry(0.31, 0)
+
+    def __array__(self, dtype=None, copy=None):
+        return np.kron(np.eye(2 ** (self.num_qubits - 1)), library.RYGate(0.3).to_matrix())
+
+
+def alone(gate):
+    circuit = qiskit.QuantumCircuit(gate.num_qubits)
+    circuit.append(gate, circuit.qubits)
+    return circuit
+
+
+def test_an_evolution_is_exact_and_not_one_trotter_step():
+    exact = math.sin(1.5 * math.sqrt(2)) ** 2 / 2
+    assert states.value(nae.from_qiskit(alone(evolution()), 0)) == pytest.approx(exact)
+
+
+@pytest.mark.parametrize(
+    "make, named",
+    [
+        (lambda: evolution(["XXXXXXX", "ZIIIIII"]), r"LieTrotter\(reps=1\)"),
+        (lambda: evolution(time=qiskit.circuit.Parameter("t")), "LieTrotter"),
+        (lambda: annotated(alone(evolution(["XXXXXX", "ZIIIII"])).to_gate()), "LieTrotter"),
+        (lambda: Roughly(7), "its definition"),
+    ],
+)
+def test_an_approximation_that_must_stay_is_named(make, named):
+    with pytest.warns(UserWarning, match=named):
+        nae.from_qiskit(alone(make()), 0)
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_commuting_terms_and_a_decomposed_evolution_get_no_warning():
+    circuit = alone(evolution(["XXXXXXI", "ZZIIIII"]))
+    assert_same_state(nae.from_qiskit(circuit, 0), circuit)
+    circuit = alone(evolution(["XXXXXXX", "ZIIIIII"])).decompose()
+    assert_same_state(nae.from_qiskit(circuit, 0), circuit)
+
+
 @pytest.mark.parametrize(
     "make",
     [
@@ -66,6 +119,12 @@ def impostor():
         lambda: library.SGate().control(2, annotated=True),
         lambda: info.random_clifford(3, seed=1),
         impostor,
+        evolution,
+        lambda: evolution(["XIY", "ZZI", "IYX"], synthesis=qiskit.synthesis.SuzukiTrotter()),
+        lambda: evolution(["XY", "ZI"]).control(1, annotated=False),
+        lambda: annotated(evolution(["XY", "ZI"])),
+        lambda: library.HamiltonianGate(info.random_hermitian(4, seed=1), 0.7),
+        Roughly,
     ],
 )
 def test_library_gates(make):
@@ -110,7 +169,14 @@ def test_what_has_no_inverse_is_refused(spoil, cause):
 
 
 @pytest.mark.parametrize(
-    "marks", [{}, {"flag": 4}, {"flag": True}, {"flag": "z"}, {"flag": 0, "good": {1: 1}}]
+    "marks",
+    [
+        {},
+        {"flag": 0, "good": {1: 1}},
+        *({"flag": flag} for flag in (4, True, "z", np.array([0, 1]), [0, 1], 1.5)),
+        {"good": np.array([0, 1])},
+        {"good": np.array([[0, 1], [1, 1]])},
+    ],
 )
 def test_bad_marks(marks):
     with pytest.raises(nae.InputError):
