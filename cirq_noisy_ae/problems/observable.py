@@ -1,6 +1,8 @@
 """The expectation value of a Pauli string, or of a sum of them."""
 
 import cmath
+import itertools
+import sys
 
 import cirq
 
@@ -76,13 +78,21 @@ def _terms(pauli: object) -> tuple[list[tuple[cirq.PauliString, float]], float]:
                 "the circuit may hold symbols, so make one observable for each value."
             )
     numbers = [complex(term.coefficient) for term in terms]
-    # Products of operators leave imaginary parts at the rounding of the largest coefficient.
-    rounding = 1e-12 * max(map(abs, filter(cmath.isfinite, numbers)), default=0)
-    for number in numbers:
-        if not cmath.isfinite(number) or abs(number.imag) > rounding:
-            raise InputError(f"The observable's coefficient must be real and finite, not {number}.")
+    _check_real(numbers, [bool(term.qubits) for term in terms])
     pairs = [(term, number.real) for term, number in zip(terms, numbers, strict=True)]
     strings = [
         (term, weight) for term, weight in pairs if term.qubits and (weight or len(pairs) == 1)
     ]
     return strings, sum((weight for term, weight in pairs if not term.qubits), 0.0)
+
+
+def _check_real(coefficients: list[complex], is_string: list[bool]) -> None:
+    """Refuses an imaginary part that is more than the rounding left by products of operators."""
+    sizes = [abs(number) if cmath.isfinite(number) else 0.0 for number in coefficients]
+    negligible = min(1e-12 * max(sizes, default=0), 1e-9)
+    # A large coefficient excuses only its last few bits, and a large constant only its own.
+    largest = max(itertools.compress(sizes, is_string), default=0)
+    for number, size in zip(coefficients, sizes, strict=True):
+        rounding = max(negligible, 16 * sys.float_info.epsilon * max(largest, size))
+        if not cmath.isfinite(number) or abs(number.imag) > rounding:
+            raise InputError(f"The observable's coefficient must be real and finite, not {number}.")

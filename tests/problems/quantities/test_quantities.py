@@ -30,6 +30,8 @@ def test_a_sum_has_a_part_for_each_string_whatever_their_order():
 def test_rounding_in_a_small_coefficient_is_not_taken_for_a_complex_one():
     total = nae.observable(BELL, cirq.X(a) * cirq.X(b) + (1e-9 + 1e-17j) * cirq.Z(a))
     assert nae.true_value(total) == pytest.approx(1)
+    in_hertz = nae.observable(BELL, 5e9 * cirq.X(a) * cirq.X(b) + 1e-6j * cirq.Z(a))
+    assert nae.true_value(in_hertz) == pytest.approx(5e9)
 
 
 def test_the_values_of_a_circuit_follow_its_sorted_qubits():
@@ -99,6 +101,10 @@ def test_symbols(make):
     [
         (lambda: nae.observable(BELL, cirq.Z(a) + 0.5j * cirq.X(b)), "real"),
         (lambda: nae.observable(BELL, cirq.Z(a) + cirq.X(b) + 1j), "real"),
+        (lambda: nae.observable(BELL, 1e13 + 1j * cirq.Z(a) + cirq.X(b)), "real"),
+        (lambda: nae.observable(BELL, 1e18 + 1e-3j * cirq.Z(a) + cirq.X(b)), "real"),
+        (lambda: nae.observable(BELL, 1e13 * cirq.X(b) + 1j * cirq.Z(a)), "real"),
+        (lambda: nae.observable(BELL, (1e13 + 1j) * cirq.X(b)), "real"),
         (lambda: nae.observable(BELL, cirq.Z(a) + math.nan * cirq.X(b)), "finite"),
         (lambda: nae.observable(BELL, 1e308 * (cirq.Z(a) + cirq.X(b))), "finite"),
         (lambda: nae.observable(BELL, cirq.Z(a) + cirq.X(b + 1)), "not in the circuit"),
