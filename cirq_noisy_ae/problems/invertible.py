@@ -1,6 +1,6 @@
 """A user's circuit as a flat list of gates whose inverses Cirq gets right."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Sequence
 
 import cirq
 import numpy as np
@@ -8,6 +8,7 @@ import numpy as np
 from cirq_noisy_ae import progress
 from cirq_noisy_ae.errors import InputError
 from cirq_noisy_ae.problems import limits
+from cirq_noisy_ae.problems.loading import load_state
 
 # Cirq keeps a constant such as sympy.pi/3 symbolic, and skips resolving if the resolver is empty.
 _CONSTANTS = cirq.ParamResolver({"": 0})
@@ -139,6 +140,8 @@ class _Flattener:
         gate = op.gate
         if type(gate) in (cirq.MeasurementGate, cirq.ResetChannel):
             return [op]
+        if isinstance(gate, cirq.StatePreparationChannel):
+            return _reset_and_load(gate.state, op.qubits)
         if isinstance(gate, cirq.ControlledGate):
             count = gate.num_controls()
             target = gate.sub_gate.on(*op.qubits[count:])
@@ -179,6 +182,14 @@ class _Flattener:
         if repetitions < 0:
             parts = [cirq.inverse(part) for part in reversed(parts)]
         return parts * abs(repetitions) if parts else []
+
+
+def _reset_and_load(state: np.ndarray, qubits: Sequence[cirq.Qid]) -> list[cirq.Operation]:
+    """Returns a state preparation as resets and gates. Only on fresh qubits can the resets go."""
+    if not np.isfinite(state).all():
+        raise InputError("the state of a StatePreparationChannel is zero, NaN or infinite.")
+    _check_size(4 * len(state))
+    return [*map(cirq.reset, qubits), *load_state(state, qubits)]
 
 
 def _usable_gate(op: cirq.Operation, exact_phase: bool) -> cirq.Gate | None:

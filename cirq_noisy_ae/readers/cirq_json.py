@@ -32,7 +32,7 @@ _SAFE = frozenset(
     PhaseGradientGate QuantumFourierTransformGate QubitPermutationGate UniformSuperpositionGate
     PauliString DensePauliString PauliStringPhasor PauliStringPhasorGate PauliInteractionGate
     SingleQubitPauliStringGateOperation SingleQubitCliffordGate CliffordGate CliffordTableau
-    _InverseCompositeGate MeasurementGate ResetChannel SycamoreGate WillowGate
+    _InverseCompositeGate MeasurementGate ResetChannel StatePreparationChannel SycamoreGate WillowGate
     GlobalPhaseOperation IdentityOperation SingleQubitMatrixGate TwoQubitMatrixGate
     VAL REF _ContextualSerialization _SerializedKey _SerializedContext
     """.split()  # noqa: SIM905
@@ -135,6 +135,8 @@ class _Builder:
 
 def _try_out(built: Any) -> None:
     """Uses a new object, so that what its constructor let through fails here and not later."""
+    if isinstance(built, cirq.StatePreparationChannel):
+        return  # Cirq gives it no hash, and `Problem` checks its state.
     if isinstance(built, cirq.Qid | cirq.Gate):
         hash(built)
     if isinstance(built, cirq.Gate) and not isinstance(built, cirq.EigenGate):

@@ -28,7 +28,7 @@ _SINGLE: dict[str, Any] = {
 }
 _LISTS: dict[str, Any] = {
     "diag_angles_radians": _REAL,
-    "matrix": int | float | complex,
+    "matrix target_state": int | float | complex,
     "data permutation qid_shape control_qid_shape pauli_mask invert_mask rs xs zs": int,
     "qubits controls qubit_map": cirq.Qid,
     "qubit_pauli_map": cirq.Qid | cirq.Pauli,

@@ -122,7 +122,6 @@ def doubled(times):
         ([cirq.depolarize(0.1).on(a)], "not unitary"),
         ([cirq.amplitude_damp(0.1).on(a)], "not unitary"),
         ([cirq.X(a).with_probability(0.5)], "not unitary"),
-        ([cirq.StatePreparationChannel(np.array([0, 1])).on(a)], "not unitary"),
         ([OnlyUnitary(np.diag([1, 0.5])).on(a)], "not unitary"),
         ([cirq.measure_single_paulistring(cirq.X(a))], "standard basis"),
         ([cirq.reset(a)], "Moment 1.*reset"),
@@ -243,3 +242,37 @@ def test_a_wide_matrix_is_kept_and_other_wide_gates_are_decomposed(monkeypatch):
     assert_same_up_to_phase(problem.circuit.unitary(), circuit.unitary())
     with pytest.raises(nae.InputError, match="no inverse"):
         nae.Problem(cirq.Circuit(OnlyUnitary(np.eye(8)).on(a, b, c)), flag=a)
+
+
+@pytest.mark.parametrize(
+    "state",
+    [
+        cirq.testing.random_superposition(8, random_state=1),
+        np.array([0.1, -0.3, 0, 0, -0.5, -0.7, 0, 0.4]),
+        np.array([0, 0, 1j, 0, 0, -1, 0, 0]),
+        np.eye(8)[0],
+    ],
+)
+def test_a_state_preparation_on_fresh_qubits_becomes_gates(state):
+    circuit = cirq.Circuit(
+        cirq.H(d), cirq.StatePreparationChannel(state).on(c, a, b), cirq.CX(d, a)
+    )
+    expected = (
+        cirq.DensityMatrixSimulator(dtype=np.complex128).simulate(circuit).final_density_matrix
+    )
+    ours = nae.Problem(circuit, flag=a).circuit.final_state_vector(dtype=np.complex128)
+    np.testing.assert_allclose(np.outer(ours, ours.conj()), expected, atol=1e-12)
+
+
+@pytest.mark.parametrize("state", [[1, 0], [0.6, 0.8]])
+def test_a_state_preparation_on_a_used_qubit_is_refused(state):
+    prepare = cirq.StatePreparationChannel(np.array(state)).on(a)
+    with pytest.raises(nae.InputError, match="fresh qubit"):
+        nae.Problem(cirq.Circuit(cirq.H(a), cirq.CX(a, b), prepare), flag=b)
+
+
+def test_a_state_preparation_of_no_state_is_refused():
+    with np.errstate(all="ignore"):
+        prepare = cirq.StatePreparationChannel(np.zeros(2)).on(a)
+    with pytest.raises(nae.InputError, match="zero, NaN"):
+        nae.Problem(cirq.Circuit(prepare), flag=a)

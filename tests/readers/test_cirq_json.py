@@ -2,6 +2,7 @@ import json
 
 import cirq
 import cirq_google
+import numpy as np
 import pytest
 import sympy
 
@@ -106,3 +107,8 @@ def test_refusals(text, cause):
 def test_fields_that_cirq_would_trip_over_later(gate):
     with pytest.raises(InputError, match="malformed"):
         circuit_from_json(with_gate(gate))
+
+
+def test_a_state_preparation_reads_back():
+    circuit = cirq.Circuit(cirq.StatePreparationChannel(np.array([0.5, 0.5j, -0.5, 0.5])).on(b, a))
+    assert circuit_from_json(cirq.to_json(circuit)) == circuit
