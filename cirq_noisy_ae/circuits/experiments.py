@@ -8,13 +8,14 @@ import cirq
 import sympy
 
 from cirq_noisy_ae import checks
-from cirq_noisy_ae.circuits.grover import grover_operator, half_iteration
-from cirq_noisy_ae.circuits.noise import Depolarizing
+from cirq_noisy_ae.circuits.grover import REFERENCE_POWER, grover_operator, half_iteration
+from cirq_noisy_ae.circuits.noise import Noise, after_iteration, with_noise
 from cirq_noisy_ae.errors import InputError
-from cirq_noisy_ae.inference.counts import CALIBRATIONS, Setting
+from cirq_noisy_ae.inference.counts import CALIBRATIONS, FLAG_READOUTS, Setting
 
 KEY = "result"
 FLAG_RZ, FLAG_RY = "flag_rz", "flag_ry"
+_FLAG_ALONE = (*FLAG_READOUTS, *CALIBRATIONS)
 
 
 @attrs.frozen(eq=False)
@@ -85,6 +86,18 @@ class Experiments:
         return grover_operator(self.prepare, self.flag).freeze()
 
     @functools.cached_property
+    def iteration_gates(self) -> int:
+        """How many gates the Grover operator has, found without building it."""
+        # S_f is one gate, and S_0 is one between two layers of X.
+        return 2 * sum(map(len, self.prepare)) + 2 * len(self.qubits) + 2
+
+    @functools.cached_property
+    def reference(self) -> cirq.FrozenCircuit:
+        """An iteration on the same gates, with its oracle turned off."""
+        oracle = cirq.Z(self.flag) ** REFERENCE_POWER
+        return cirq.FrozenCircuit.from_moments(oracle, *self.iteration.moments[1:])
+
+    @functools.cached_property
     def echo(self) -> cirq.FrozenCircuit:
         """S_f and then A†: the half iteration that ends an echo readout."""
         return half_iteration(self.prepare, self.flag).freeze()
@@ -102,17 +115,32 @@ class Experiments:
             cirq.ry(sympy.Symbol(FLAG_RY)).on(self.flag),
         )
 
+    @functools.cached_property
+    def _flip(self) -> cirq.FrozenCircuit:
+        return cirq.FrozenCircuit(cirq.X(self.flag))
+
+    def outline(self, job: Job) -> tuple[cirq.FrozenCircuit, int, list[cirq.FrozenCircuit]]:
+        """Returns the iteration that follows A, how often it runs, and the blocks after that."""
+        depth, readout = job.setting.depth, job.setting.readout
+        if readout == "reference":
+            return self.reference, depth, []
+        if readout == "echo":
+            return self.iteration, depth - 1, [self.echo]
+        if readout == "mirror":
+            return self.iteration, 0, [self.undo]
+        endings = {
+            "training": [job.change],
+            "variational": [job.change, self.turn],
+            "prepare1": [self._flip],
+        }
+        return self.iteration, depth, endings.get(readout, [])
+
     def blocks(self, job: Job) -> list[cirq.FrozenCircuit]:
         """Returns the job's blocks in order, without noise or measurement."""
-        depth, readout = job.setting.depth, job.setting.readout
-        if readout in CALIBRATIONS:
-            return [cirq.FrozenCircuit(cirq.X(self.flag))] if readout == "prepare1" else []
-        if readout == "mirror":
-            return [self.prepare, self.undo]
-        if readout == "echo":
-            return [self.prepare, *[self.iteration] * (depth - 1), self.echo]
-        tail = {"flag": [], "training": [job.change], "variational": [job.change, self.turn]}
-        return [self.prepare, *[self.iteration] * depth, *tail[readout]]
+        repeated, count, ending = self.outline(job)
+        if job.setting.readout in CALIBRATIONS:
+            return ending
+        return [self.prepare, *[repeated] * count, *ending]
 
     def check(self, job: Job) -> None:
         """Raises `InputError` unless the job's basis change suits this problem."""
@@ -126,15 +154,15 @@ class Experiments:
 
     def measured(self, setting: Setting) -> tuple[cirq.Qid, ...]:
         """Returns the qubits that `setting` measures, with the flag last."""
-        return (self.flag,) if setting.readout in ("flag", *CALIBRATIONS) else self.qubits
+        return (self.flag,) if setting.readout in _FLAG_ALONE else self.qubits
 
-    def circuit(self, job: Job, noise: Depolarizing | None = None) -> cirq.Circuit:
-        """Returns the job's whole circuit, with its symbols unresolved."""
-        channel = [cirq.Moment(noise.on(*self.qubits))] if noise and noise.survival < 1 else []
+    def circuit(self, job: Job, noise: Noise = cirq.NO_NOISE) -> cirq.Circuit:
+        """Returns the job's whole circuit under `noise`, with its symbols unresolved."""
+        channel = after_iteration(noise, self.qubits)
         moments: list[cirq.Moment] = []
         for index, block in enumerate(self.blocks(job)):
             moments += block.moments
             if 1 <= index <= job.setting.depth:
                 moments += channel
         measurement = cirq.measure(*self.measured(job.setting), key=KEY)
-        return cirq.Circuit.from_moments(*moments, cirq.Moment(measurement))
+        return with_noise(cirq.Circuit.from_moments(*moments, cirq.Moment(measurement)), noise)

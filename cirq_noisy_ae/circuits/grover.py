@@ -4,6 +4,14 @@ from collections.abc import Sequence
 
 import cirq
 
+REFERENCE_POWER = 1e-5
+"""A reference iteration has the oracle to this power, in place of no gate at all.
+
+With nothing between them, an optimiser would cancel each A against the next A†. This phase is far
+above the 1e-8 that Cirq's optimisers drop. It moves the flag's chances only in second order: by
+under 1e-9 for each iteration, and never by more than 3e-5.
+"""
+
 
 def flag_reflection(flag: cirq.Qid) -> cirq.Circuit:
     """Returns S_f, which flips the sign of the good states."""

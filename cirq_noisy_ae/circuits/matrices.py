@@ -1,5 +1,6 @@
 """A unitary circuit as a list of small matrices: the form that simulators take."""
 
+import functools
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 
@@ -16,7 +17,7 @@ Values = Mapping[str, float]
 MOST_TARGETS = 4
 
 
-@attrs.frozen(eq=False)
+@attrs.frozen(eq=False, slots=False)
 class Step:
     """One gate. Qubits are given by their place in the register, from the most significant.
 
@@ -39,6 +40,11 @@ class Step:
         """Returns the step of a matrix with no symbols."""
         return cls(tuple(targets), controls or {}, _Fixed(matrix))
 
+    @functools.cached_property
+    def inverse(self) -> "Step":
+        """The step that undoes this one, if this holds no symbols."""
+        return Step.fixed(self.targets, self.matrix({}).conj().T, self.controls)
+
     def apply(self, matrix: np.ndarray, states: np.ndarray) -> np.ndarray:
         """Returns each row of `states` after `matrix`, at this step's place."""
         if len(self.targets) == 1 and not self.controls:
@@ -58,6 +64,11 @@ def steps(circuit: cirq.AbstractCircuit, qubits: Sequence[cirq.Qid]) -> list[Ste
     """Returns the steps of `circuit` on the register `qubits`, up to a global phase."""
     places = {qubit: place for place, qubit in enumerate(qubits)}
     return [step for op in circuit.all_operations() for step in _steps(op, places, {})]
+
+
+def inverse(gates: Sequence[Step]) -> list[Step]:
+    """Returns the inverse of steps that hold no symbols."""
+    return [gate.inverse for gate in reversed(gates)]
 
 
 def run(gates: Sequence[Step], states: np.ndarray, values: Values) -> np.ndarray:

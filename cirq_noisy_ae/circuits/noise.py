@@ -1,9 +1,9 @@
-"""The paper's noise: one depolarizing channel on the whole register after each iteration."""
+"""Noise after each iteration: the paper's depolarizing channel, or any channel of the user's."""
 
 import contextlib
 import functools
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import attrs
@@ -11,10 +11,19 @@ import cirq
 import numpy as np
 
 from cirq_noisy_ae import checks
+from cirq_noisy_ae.circuits.channel_digest import digest
 from cirq_noisy_ae.errors import InputError
 
 # `cirq.depolarize` lists all 4**k Pauli strings when it is built, and applies them one by one.
 _MOST_STOCK_QUBITS = 4
+# One qubit more, and the 4**k matrices of the register's channel take 4 GiB.
+_MOST_MIXTURE_QUBITS = 6
+# How far rounding may take a channel's Σ K†K from the identity.
+_SLACK = 1e-5
+_FORMS = (
+    "a one-qubit channel such as cirq.amplitude_damp(0.02), operations on the problem's qubits, or "
+    "a function from those qubits to operations"
+)
 
 
 def _survival(value: Any) -> float:
@@ -36,7 +45,141 @@ class Depolarizing:
         return _channel(self.survival, len(qubits)).on(*qubits)
 
 
-Noise = Depolarizing | cirq.NoiseModel
+class PerIteration:
+    """Any channel, applied after each Grover iteration. The gates themselves have no noise.
+
+    It acts wherever `Depolarizing` does, so also after the half iteration that ends an echo. It may
+    be unitary, but a fit assumes that it is not, since no count can tell a rotation from θ.
+
+    Args:
+        channel: A one-qubit channel, for each of the problem's qubits; or operations on some of
+            them; or a function that is given `problem.qubits` and returns operations. A wider
+            channel with no qubits acts on the whole register, which must have its size.
+
+    Raises:
+        InputError: An operation is a measurement, holds symbols, or is no channel.
+    """
+
+    def __init__(
+        self, channel: cirq.Gate | cirq.OP_TREE | Callable[[tuple[cirq.Qid, ...]], cirq.OP_TREE]
+    ) -> None:
+        self._channel: Any = channel
+        self._known: dict[tuple[cirq.Qid, ...], tuple[cirq.Operation, ...]] = {}
+        if isinstance(channel, cirq.Gate) and not isinstance(channel, cirq.Operation):
+            _operations(channel.on(*cirq.LineQid.for_gate(channel)))
+        elif isinstance(channel, cirq.Operation | type) or not callable(channel):
+            self._channel = _operations(channel)
+
+    def on(self, *qubits: cirq.Qid) -> tuple[cirq.Operation, ...]:
+        """Returns its operations on a problem with these `qubits`. A function is called once."""
+        if qubits not in self._known:
+            # A function may change what it holds, so it is known by what it held before any call.
+            hash(self)
+            operations = self._placed(qubits)
+            if absent := {qubit for each in operations for qubit in each.qubits} - set(qubits):
+                raise InputError(
+                    f"PerIteration acts on {min(absent)!r}, which the problem lacks. Its qubits "
+                    f"are {', '.join(map(str, qubits))}. Use those, even with a target."
+                )
+            self._known[qubits] = operations
+        return self._known[qubits]
+
+    def _placed(self, qubits: tuple[cirq.Qid, ...]) -> tuple[cirq.Operation, ...]:
+        channel = self._channel
+        if isinstance(channel, tuple):
+            return channel
+        if not isinstance(channel, cirq.Gate):
+            try:
+                return _operations(channel(qubits))
+            except InputError:
+                raise
+            except Exception as error:
+                raise InputError(
+                    f"PerIteration's function failed on the problem's {len(qubits)} qubits with "
+                    f"{type(error).__name__}: {error}. It gets one tuple, with the flag last."
+                ) from error
+        if channel.num_qubits() == 1:
+            return tuple(channel.on_each(qubits))
+        if channel.num_qubits() == len(qubits):
+            return (channel.on(*qubits),)
+        raise InputError(
+            f"PerIteration's channel is for {channel.num_qubits()} qubits, and the problem has "
+            f"{len(qubits)}. Say which it acts on: PerIteration(channel.on(a, b))."
+        )
+
+    @functools.cached_property
+    def _digest(self) -> str:
+        return digest(self._channel)
+
+    def __eq__(self, other: object) -> bool:
+        return self._digest == other._digest if isinstance(other, PerIteration) else NotImplemented
+
+    def __hash__(self) -> int:
+        return hash(self._digest)
+
+    def __repr__(self) -> str:
+        return f"PerIteration({self._channel!r})"
+
+    def __str__(self) -> str:
+        return f"PerIteration #{self._digest}"
+
+
+def _operations(tree: Any) -> tuple[cirq.Operation, ...]:
+    """Returns the operations of `tree`, if each is a channel."""
+    try:
+        operations = tuple(cirq.flatten_to_ops(tree))
+    except TypeError:
+        raise InputError(f"PerIteration takes {_FORMS}, not {tree!r:.200}.") from None
+    flat: list[cirq.Operation] = []
+    for each in operations:
+        if isinstance(inner := each.untagged, cirq.CircuitOperation):
+            flat += _operations(inner.mapped_circuit())
+        elif fault := _fault(each):
+            raise InputError(f"PerIteration cannot apply {each!s:.200}: {fault}.")
+        elif each.qubits:
+            flat.append(each)
+    return tuple(flat)
+
+
+def _fault(operation: cirq.Operation) -> str:
+    if cirq.is_measurement(operation) or cirq.control_keys(operation):
+        return (
+            "a channel may not measure, or depend on a measurement. One whose outcome is discarded "
+            "is cirq.phase_damp(1)"
+        )
+    if any(qubit.dimension != 2 for qubit in operation.qubits):
+        return "it acts on qudits, and a problem has only qubits"
+    if cirq.is_parameterized(operation):
+        return "its symbols have no values. Give them with cirq.resolve_parameters"
+    if not cirq.has_kraus(operation):
+        return "it has no unitary or Kraus operators"
+    if len(operation.qubits) <= _MOST_STOCK_QUBITS and (kraus := cirq.kraus(operation, None)):
+        stacked = np.concatenate(kraus)
+        if not np.abs(stacked.conj().T @ stacked - np.eye(len(kraus[0]))).max() < _SLACK:
+            return "its chances do not add up to 1. Σ K†K over its Kraus operators must be I"
+    return ""
+
+
+Noise = Depolarizing | PerIteration | cirq.NoiseModel
+
+
+def is_papers(noise: Noise) -> bool:
+    """Returns whether `noise` is the paper's channel, or no noise."""
+    return isinstance(noise, Depolarizing) or noise is cirq.NO_NOISE
+
+
+def on_gates(noise: Noise) -> cirq.NoiseModel:
+    """Returns the part of `noise` that acts on each gate."""
+    return noise if isinstance(noise, cirq.NoiseModel) else cirq.NO_NOISE
+
+
+def after_iteration(noise: Noise, qubits: Sequence[cirq.Qid]) -> list[cirq.Moment]:
+    """Returns the part of `noise` that follows each iteration, on a register of `qubits`."""
+    if isinstance(noise, PerIteration):
+        return list(cirq.Circuit(noise.on(*qubits)))
+    if isinstance(noise, Depolarizing) and noise.survival < 1:
+        return [cirq.Moment(noise.on(*qubits))]
+    return []
 
 
 @functools.lru_cache(maxsize=32)
@@ -63,6 +206,12 @@ class RegisterDepolarizing(cirq.Gate):
         return False
 
     def _mixture_(self) -> Sequence[tuple[float, np.ndarray]]:
+        if self.size > _MOST_MIXTURE_QUBITS:
+            raise InputError(
+                f"This sampler asks for all 4**{self.size} matrices of Depolarizing on {self.size} "
+                "qubits, which do not fit in memory. Use a Cirq simulator with no noise of its "
+                "own, cirq.DensityMatrixSimulator, or no sampler."
+            )
         paulis = [cirq.unitary(gate) for gate in (cirq.I, cirq.X, cirq.Y, cirq.Z)]
         share = (1 - self.survival) * 4.0**-self.size
         return [
@@ -84,17 +233,35 @@ class RegisterDepolarizing(cirq.Gate):
         return (f"D(survival={self.survival:g})", *(f"#{i + 2}" for i in range(self.size - 1)))
 
 
-def checked_noise(noise: Depolarizing | cirq.NOISE_MODEL_LIKE) -> Noise:
+def checked_noise(noise: Noise | cirq.NOISE_MODEL_LIKE) -> Noise:
     """Returns `noise` as our own channel or as a Cirq noise model."""
     if isinstance(noise, Depolarizing):
+        return _as_written(noise)
+    if isinstance(noise, PerIteration):
         return noise
     try:
         return cirq.NoiseModel.from_noise_model_like(noise)
     except (TypeError, ValueError):
         raise InputError(
-            "noise must be Depolarizing(survival=...), GateNoise(two_qubit=...), a "
-            f"cirq.NoiseModel or a one-qubit channel, not {noise!r}."
+            "noise must be Depolarizing(survival=...), PerIteration(channel), "
+            f"GateNoise(two_qubit=...), a cirq.NoiseModel or a one-qubit channel, not {noise!r}."
         ) from None
+
+
+def _as_written(noise: Depolarizing) -> Noise:
+    """Returns a subclass with a channel of its own as `PerIteration`, which takes no short cut."""
+    if isinstance(noise, cirq.NoiseModel):
+        raise InputError(
+            f"{type(noise).__name__} is both Depolarizing and a cirq.NoiseModel, and a device has "
+            "one kind of noise. Derive it from one of the two, or use PerIteration(channel)."
+        )
+    if getattr(noise.on, "__func__", None) is Depolarizing.on:
+        return Depolarizing(noise.survival)
+    return PerIteration(functools.partial(_own_channel, noise))
+
+
+def _own_channel(noise: Depolarizing, qubits: Sequence[cirq.Qid]) -> cirq.OP_TREE:
+    return noise.on(*qubits)
 
 
 @contextlib.contextmanager
@@ -121,12 +288,14 @@ def blaming(model: cirq.NoiseModel, operation: cirq.Operation | None = None) -> 
         raise InputError(f"The noise model {name} failed with {cause}. {way_out}") from error
 
 
-def with_noise(circuit: cirq.Circuit, noise: cirq.NoiseModel) -> cirq.Circuit:
-    """Returns `circuit` under `noise`, up to its measurement.
+def with_noise(circuit: cirq.Circuit, noise: Noise) -> cirq.Circuit:
+    """Returns `circuit` under the part of `noise` that acts on each gate, up to its measurement.
 
     Noise after the measurement changes no count, but makes simulators run each shot on its own.
     """
-    with blaming(noise):
-        noisy = circuit.with_noise(noise)
+    if (model := on_gates(noise)) is cirq.NO_NOISE:
+        return circuit
+    with blaming(model):
+        noisy = circuit.with_noise(model)
     last = max(index for index, moment in enumerate(noisy) if cirq.is_measurement(moment))
     return noisy[: last + 1]

@@ -8,6 +8,8 @@ import cirq
 import numpy as np
 
 from cirq_noisy_ae.circuits.experiments import FLAG_RY, FLAG_RZ, Job
+from cirq_noisy_ae.circuits.grover import REFERENCE_POWER
+from cirq_noisy_ae.circuits.noise import Noise, PerIteration, after_iteration
 from cirq_noisy_ae.compiler.gates.multiplexing import Multiplexed
 from cirq_noisy_ae.compiler.gates.synthesis import Gate, X, inverse, simplified
 from cirq_noisy_ae.compiler.layers import Layered
@@ -15,7 +17,7 @@ from cirq_noisy_ae.compiler.layout.layouts import Layout
 from cirq_noisy_ae.compiler.layout.placement import Placement
 from cirq_noisy_ae.compiler.layout.routing import Router
 from cirq_noisy_ae.errors import InputError
-from cirq_noisy_ae.inference.counts import CALIBRATIONS
+from cirq_noisy_ae.inference.counts import CALIBRATIONS, FLAG_READOUTS
 
 # Cirq needs about a kilobyte for each gate.
 _MOST_SLOTS = 2_000_000
@@ -30,12 +32,14 @@ class Runnable:
         measured: The wires to measure, with the flag last. A flag readout reads the spare ones too.
         iteration_ends: After how many layers each iteration is over.
         calibrates: Whether it only calibrates the readout, and so has nothing to twirl.
+        echoes: Whether its last iteration is the half that ends an echo.
     """
 
     body: Layered
     measured: tuple[int, ...]
     iteration_ends: tuple[int, ...] = ()
     calibrates: bool = False
+    echoes: bool = False
 
 
 class Compiled:
@@ -50,10 +54,19 @@ class Compiled:
         prepare: A, as far as the flag depends on it.
         finish: The rest of A, which follows the last iteration. It may be empty.
         iteration: G.
+        reference: G with its oracle turned off. Only single-qubit gates differ.
         echo: S_f and A†.
+
+    Args:
+        source: The problem's qubits.
+        placement: The gates, and where they run.
+        pulses: As above.
+        separate: Whether each iteration ends with all of its gates run, as a channel there needs.
     """
 
-    def __init__(self, source: Sequence[cirq.Qid], placement: Placement, pulses: bool) -> None:
+    def __init__(
+        self, source: Sequence[cirq.Qid], placement: Placement, pulses: bool, separate: bool
+    ) -> None:
         self.pulses = pulses
         self._wires = {qubit: wire for wire, qubit in enumerate(source)}
         arrangement, self._shape, self._places, self._errors = placement
@@ -69,9 +82,16 @@ class Compiled:
         self.echo = self._layered(preparation.echo)
         self._undo = self._layered(inverse(preparation.gates))
         self.iteration = self._layered(arrangement.iteration)
-        if not self.iteration.layers:
-            # Or all iterations would merge into one gate, and no use of A be run.
-            self.iteration = self.iteration.closed(range(len(source)))
+        turned_off = Gate((preparation.flag,), cirq.unitary(cirq.Z ** (REFERENCE_POWER - 1)))
+        self.reference = self._layered([turned_off, *arrangement.iteration])
+        # Iterations with no CZ would else merge into one gate, and no use of A be run.
+        if separate or not self.iteration.layers:
+            wires = range(len(self.qubits) if separate else size)
+            self.iteration, self.reference = (
+                self.iteration.closed(wires),
+                self.reference.closed(wires),
+            )
+            self.echo = self.echo.closed(wires) if separate else self.echo
         self._change = functools.lru_cache(maxsize=32)(self._compile_change)
 
     def check(self, job: Job) -> None:
@@ -90,21 +110,40 @@ class Compiled:
             flip = self._layered([Gate((flag,), X)]).closed([flag])
             body = flip if readout == "prepare1" else self._layered([])
             return Runnable(body, (flag,), calibrates=True)
-        blocks = [self.prepare, *[self.iteration] * (depth - (readout == "echo"))]
+        repeated = self.reference if readout == "reference" else self.iteration
+        blocks = [self.prepare, *[repeated] * (depth - (readout == "echo"))]
         measured: Layout = (*self._spare_wires, flag)
         if readout == "echo":
             blocks, measured = [*blocks, self.echo], self._start
         elif readout == "mirror":
             # With no layer between them, A and A† could merge into no gate at all.
             blocks, measured = [self.prepare.closed([flag]), self._undo], self._start
-        elif readout != "flag":
+        elif readout not in FLAG_READOUTS:
             change, measured = self._basis_change(job)
             blocks += [self.finish, change]
         else:
             blocks.append(self.finish)
         ends = np.cumsum([len(block.layers) for block in blocks])[1 : depth + 1]
         body = Layered.joined(blocks).closed(range(len(self.qubits)))
-        return Runnable(body, measured, tuple(ends.tolist()))
+        return Runnable(body, measured, tuple(ends.tolist()), echoes=readout == "echo")
+
+    def channels(self, circuit: Runnable, noise: Noise) -> list[list[cirq.Moment]]:
+        """Returns the moments of `noise` after each iteration of a circuit, on the target's qubits.
+
+        `Depolarizing` mixes the spare qubits too. `PerIteration` follows the problem's own qubits,
+        which the A† of an echo takes back to where they started.
+        """
+        count = len(circuit.iteration_ends)
+        if not isinstance(noise, PerIteration):
+            return [after_iteration(noise, self.qubits)] * count
+        moments = after_iteration(noise, list(self._wires))
+
+        def moved(layout: Layout) -> list[cirq.Moment]:
+            places = {qubit: self.qubits[layout[wire]] for qubit, wire in self._wires.items()}
+            return [moment.transform_qubits(places) for moment in moments]
+
+        last = [moved(self._start)] * circuit.echoes
+        return [moved(self.layout)] * (count - len(last)) + last
 
     def gate_counts(self, block: Layered) -> tuple[int, int]:
         """Returns the block's native two-qubit gates, and its single-qubit gates."""

@@ -9,7 +9,7 @@ import numpy as np
 import sympy
 
 from cirq_noisy_ae.circuits.experiments import KEY
-from cirq_noisy_ae.circuits.noise import Depolarizing, Noise, with_noise
+from cirq_noisy_ae.circuits.noise import Noise, with_noise
 from cirq_noisy_ae.compiler.compiled import Compiled, Runnable
 from cirq_noisy_ae.compiler.layers import Layer
 from cirq_noisy_ae.compiler.targets.target import Target, exponents
@@ -76,12 +76,10 @@ class Emitter:
         measurement = cirq.measure(*(qubits[wire] for wire in circuit.measured), key=KEY)
         moments.append(cirq.Moment(measurement))
         self._target.validate(cirq.Circuit.from_moments(*moments))
-        if isinstance(noise, cirq.NoiseModel) and noise is not cirq.NO_NOISE:
-            return with_noise(cirq.Circuit.from_moments(*moments), noise)
-        if isinstance(noise, Depolarizing) and noise.survival < 1:
-            for end in reversed(circuit.iteration_ends):
-                moments.insert(starts[end], cirq.Moment(noise.on(*qubits)))
-        return cirq.Circuit.from_moments(*moments)
+        channels = self._compiled.channels(circuit, noise)
+        for end, channel in zip(circuit.iteration_ends[::-1], channels[::-1], strict=True):
+            moments[starts[end] : starts[end]] = channel
+        return with_noise(cirq.Circuit.from_moments(*moments), noise)
 
     def layer(self, layer: Layer, rows: tuple[Any, ...]) -> list[cirq.Moment]:
         """Returns a layer's moments. Each slot has a row of three numbers, or of symbols' names."""

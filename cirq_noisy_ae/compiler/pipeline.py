@@ -10,6 +10,7 @@ import networkx as nx
 from cirq_noisy_ae import checks
 from cirq_noisy_ae.circuits.gate_noise import GateNoise
 from cirq_noisy_ae.compiler.compiled import Compiled
+from cirq_noisy_ae.compiler.gates.oracles import Ending
 from cirq_noisy_ae.compiler.layout.candidates import Candidates
 from cirq_noisy_ae.compiler.layout.placement import place
 from cirq_noisy_ae.compiler.targets import machines
@@ -28,6 +29,7 @@ class Compiler:
         calibrated: Whether error rates are known for the gate that circuits are compiled to.
         twirled: Whether circuits are twirled.
         pulses: Whether their single-qubit pulses are twirled too.
+        ending: What may be done with the end of A.
         compile: Returns a problem, compiled. It keeps the latest.
     """
 
@@ -40,9 +42,10 @@ class Compiler:
         twirled: bool | None = None,
         pulses: bool = False,
         spare: int | None = None,
+        ending: Ending = Ending.MERGED,
     ) -> None:
         self._arguments = (target, properties, qubits, gate, twirled, pulses, spare)
-        self._spare = spare
+        self._spare, self.ending = spare, ending
         self.target = Target(target)
         self._ordered = not isinstance(qubits, Set)
         # A virtual machine's stored calibration is a fair guide to its qubits and gates. It makes
@@ -64,7 +67,11 @@ class Compiler:
     def __reduce__(self) -> tuple[Any, ...]:
         target, properties, _, *choices = self._arguments
         qubits = self._named if self._ordered or not self._named else set(self._named)
-        return type(self), (target, properties, qubits, *choices)
+        return type(self), (target, properties, qubits, *choices, self.ending)
+
+    def with_ending(self, ending: Ending) -> "Compiler":
+        """Returns a compiler like this one that treats the end of A in another way."""
+        return Compiler(*self.__reduce__()[1][:-1], ending)  # type: ignore[call-arg]
 
     def on(self, names: Sequence[str], spare: int) -> "Compiler":
         """Returns a compiler like this one on the qubits of those names, with spares last."""
@@ -77,7 +84,7 @@ class Compiler:
                 "`fit` still reads the journal. For a new run, give another path."
             )
         arguments: Any = (target, properties, [known[name] for name in names], *choices, spare)
-        return Compiler(*arguments)
+        return Compiler(*arguments, self.ending)  # type: ignore[call-arg]
 
     def identity(self) -> str:
         """Returns text that tells targets and the user's choices apart, in any process."""
@@ -98,8 +105,8 @@ class Compiler:
             source = tuple(cirq.LineQubit.range(len(source)))
         choice = self._candidates.choice(source)
         graph, errors = self._errors(choice.qubits)
-        placement = place(problem, choice, graph, errors, self.twirled)
-        return Compiled(problem.qubits, placement, self.pulses)
+        placement = place(problem, choice, graph, errors, self.twirled, self.ending)
+        return Compiled(problem.qubits, placement, self.pulses, self.ending is Ending.KEPT)
 
     def _errors_on(self, qubits: tuple[cirq.Qid, ...]) -> tuple[nx.Graph, list[Errors]]:
         graph = self._candidates.couplers(qubits)

@@ -4,13 +4,14 @@ import abc
 import math
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Self
 
 import cirq
 import numpy as np
 
 from cirq_noisy_ae.circuits.experiments import Job
 from cirq_noisy_ae.circuits.gate_noise import GateNoise
-from cirq_noisy_ae.circuits.noise import Depolarizing, Noise
+from cirq_noisy_ae.circuits.noise import Depolarizing, Noise, PerIteration, is_papers, on_gates
 from cirq_noisy_ae.compiler.pipeline import Compiler
 from cirq_noisy_ae.devices.job_limits import Limits
 from cirq_noisy_ae.devices.simulators import capacity
@@ -51,19 +52,40 @@ class Backend(abc.ABC):
     ) -> list[list[Histogram]]:
         """Runs one batch, and returns for each job one histogram for each of its twirls."""
 
-    def circuit(self, problem: Problem, job: Job, rng: np.random.Generator | None) -> cirq.Circuit:
-        """Returns the job's gates without `noise`, under one twirl from `rng` or under none."""
-        return cirq.resolve_parameters(problem.experiments.circuit(job), job.resolver())
+    def circuit(
+        self,
+        problem: Problem,
+        job: Job,
+        rng: np.random.Generator | None,
+        noise: Noise = cirq.NO_NOISE,
+    ) -> cirq.Circuit:
+        """Returns the job's gates with `noise`, under one twirl from `rng` or under none."""
+        return cirq.resolve_parameters(problem.experiments.circuit(job, noise), job.resolver())
+
+    def unmerged(self) -> Self:
+        """Returns a back end like this one that never merges the end of A with the oracle."""
+        return self
+
+    @property
+    def ideal(self) -> bool:
+        """Whether it is known to have no noise but `noise`."""
+        return self.simulated
+
+    def rounding(self, problem: Problem) -> float:
+        """Returns how far a simulator's arithmetic may move θ."""
+        return 0.0
 
     def no_counts(self, problem: Problem) -> Counts:
         """Returns empty counts that hold what a fit needs to know of the problem and the device."""
-        paper = isinstance(self.noise, Depolarizing) or self.noise is cirq.NO_NOISE
+        if isinstance(self.noise, PerIteration):
+            # A channel that does not fit the problem is refused before a journal is opened.
+            self.noise.on(*problem.qubits)
         return Counts(
             qubits=len(problem.qubits),
             offset=problem.offset,
             scale=problem.scale,
-            other_noise=not (self.simulated and paper),
-            twirled=self.compiler is not None and bool(self.compiler.twirled),
+            other_noise=not (self.ideal and is_papers(self.noise)),
+            rounding=self.rounding(problem),
         )
 
     def survival(self, problem: Problem) -> float | None:
@@ -71,22 +93,32 @@ class Backend(abc.ABC):
         if isinstance(self.noise, Depolarizing):
             return self.noise.survival
         if self.noise is cirq.NO_NOISE:
-            return 1.0 if self.simulated else None
+            return 1.0 if self.ideal else None
+        if isinstance(self.noise, PerIteration):
+            return self.added_survival(problem)
         first, second = (self._error(problem, Setting(depth)) for depth in (1, 2))
         return math.exp(min(first - second, 0))
 
+    def added_survival(self, problem: Problem) -> float:
+        """Returns the chance that the channel after an iteration adds no error."""
+        if isinstance(self.noise, PerIteration):
+            channel = cirq.Circuit(self.noise.on(*problem.qubits))
+            return math.exp(-summed_error(channel, cirq.NO_NOISE))
+        return self.noise.survival if isinstance(self.noise, Depolarizing) else 1.0
+
     def stray(self, problem: Problem) -> float | None:
         """Returns the chance that A or the readout flips the flag, if a noise model says."""
-        if isinstance(self.noise, Depolarizing) or self.noise is cirq.NO_NOISE:
+        if is_papers(self.noise):
             return None
+        if isinstance(self.noise, PerIteration):
+            return 0.0
         # An error in A makes the flag random, and one in the readout flips it.
         readout = min(self._error(problem, Setting(0, name)) for name in CALIBRATIONS)
         of_a = max(self._error(problem, Setting(0)) - readout, 0)
         return (1 - math.exp(-of_a) * max(2 * math.exp(-readout) - 1, 0)) / 2
 
     def _error(self, problem: Problem, setting: Setting) -> float:
-        assert isinstance(self.noise, cirq.NoiseModel)
-        return summed_error(self.circuit(problem, Job(setting, 1), None), self.noise)
+        return summed_error(self.circuit(problem, Job(setting, 1), None), on_gates(self.noise))
 
     def usual_depth(self, problem: Problem) -> int | None:
         """Returns the depth that a method should keep to unless it is given one, if any.
@@ -98,10 +130,9 @@ class Backend(abc.ABC):
         return max(_USUAL_GATES // sum(self._gates(problem)), _LEAST_USUAL_DEPTH)
 
     def register(self, problem: Problem) -> tuple[int, bool]:
-        """Returns how many qubits the problem runs on, and whether its gates have noise added."""
+        """Returns how many qubits the problem runs on, and whether its state becomes mixed."""
         own = self.compiler.compile(problem) if self.compiler else problem
-        paper = isinstance(self.noise, Depolarizing) or self.noise is cirq.NO_NOISE
-        return len(own.qubits), not paper
+        return len(own.qubits), not is_papers(self.noise)
 
     def announce(self, problem: Problem, queries: int) -> None:
         """Warns if simulating so many queries under gate noise will take hours."""
@@ -133,8 +164,7 @@ class Backend(abc.ABC):
     @property
     def recognisable(self) -> bool:
         """Whether `identity` tells this back end from every other."""
-        known = isinstance(self.noise, Depolarizing) or self.noise is cirq.NO_NOISE
-        return self.simulated and (known or bool(_text(self.noise)))
+        return self.simulated and (is_papers(self.noise) or bool(_text(self.noise)))
 
     @property
     def seeded(self) -> bool:
@@ -173,6 +203,8 @@ class Backend(abc.ABC):
 
 
 def _text(noise: Noise) -> str:
+    if isinstance(noise, PerIteration):
+        return str(noise)
     # Other models' text is very long, or holds an address.
     plain = isinstance(noise, cirq.ConstantQubitNoiseModel | GateNoise)
     return text if plain and " at 0x" not in (text := repr(noise)) else ""

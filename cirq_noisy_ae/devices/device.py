@@ -3,6 +3,7 @@
 import copy
 import math
 import os
+import warnings
 from collections.abc import Iterable
 from typing import Any, Self
 
@@ -12,7 +13,7 @@ import numpy as np
 from cirq_noisy_ae import checks
 from cirq_noisy_ae.circuits.experiments import Job
 from cirq_noisy_ae.circuits.gate_noise import GateNoise
-from cirq_noisy_ae.circuits.noise import Depolarizing, Noise, checked_noise
+from cirq_noisy_ae.circuits.noise import Depolarizing, Noise, PerIteration, checked_noise, is_papers
 from cirq_noisy_ae.compiler.targets.calibration import ALL_COUPLED
 from cirq_noisy_ae.devices import targeting
 from cirq_noisy_ae.devices.backend import Backend
@@ -20,8 +21,10 @@ from cirq_noisy_ae.devices.driver import Driver
 from cirq_noisy_ae.devices.job_limits import Limits
 from cirq_noisy_ae.devices.remote.samplers import SamplerBackend
 from cirq_noisy_ae.devices.remote.vendors.recognition import service_of
+from cirq_noisy_ae.devices.simulators.iteration_noise import IterationNoiseBackend
 from cirq_noisy_ae.devices.simulators.noise_models import NoiseModelBackend
 from cirq_noisy_ae.devices.simulators.paper_noise import QsimBackend
+from cirq_noisy_ae.devices.simulators.users_simulators import MixingService, is_noiseless
 from cirq_noisy_ae.errors import InputError
 from cirq_noisy_ae.inference.counts import Setting
 from cirq_noisy_ae.problems.problem import Problem, check_resolved
@@ -34,7 +37,8 @@ class Device:
 
     Args:
         sampler: Where circuits go. The default runs them on qsim.
-        noise: `Depolarizing`, `GateNoise`, or any Cirq noise model.
+        noise: `Depolarizing` or `PerIteration`, which follow each Grover iteration; or `GateNoise`
+            or any Cirq noise model, which follow the gates.
         seed: Seeds our own simulators. A sampler that you pass keeps its own seed.
         first_step: The first step's part of `TwoStep`'s shots: a share below 1, or a number of
             shots. The default is the square root of the shots.
@@ -65,7 +69,7 @@ class Device:
         self,
         sampler: cirq.Sampler | None = None,
         *,
-        noise: Depolarizing | cirq.NOISE_MODEL_LIKE = None,
+        noise: Depolarizing | PerIteration | cirq.NOISE_MODEL_LIKE = None,
         seed: Seed = None,
         first_step: float | None = None,
         target: cirq.Device | cirq.Gateset | None = None,
@@ -86,6 +90,8 @@ class Device:
         if sampler is None and limits is not None:
             raise InputError("limits are those of a sampler's jobs. Write Device(sampler, ...).")
         service = None if sampler is None else service_of(sampler, limits)
+        if service and isinstance(added, Depolarizing) and is_noiseless(service.sampler):
+            service = MixingService(service, added)
         if target is None and isinstance(added, GateNoise):
             target = ALL_COUPLED
         backend: Backend
@@ -238,21 +244,38 @@ class Device:
         *,
         change: Any = None,
         twirl: Seed = None,
+        noise: bool | None = None,
     ) -> cirq.Circuit:
-        """Returns the circuit that this device runs for a setting, without its `noise`.
+        """Returns the circuit that this device runs for a setting.
 
         Args:
             problem: The problem.
             setting: A `Setting`, or the depth of a flag readout.
-            change: B′ of a variational or training readout, on the problem's qubits.
+            change: B′ of a variational or training readout, on the problem's qubits. A variational
+                readout with none gets a warning, since its circuit then lacks B′.
             twirl: Seeds one random twirl, if the device twirls. None leaves the twirl out.
+            noise: Whether the circuit holds the device's `noise`. By default it holds the channels
+                of `PerIteration`, and no other noise.
         """
         check_problem(problem)
         setting = setting if isinstance(setting, Setting) else Setting(setting)
         job = Job(setting, 1) if change is None else Job(setting, 1, change)
         problem.experiments.check(job)
+        if noise not in (None, True, False):
+            raise InputError(
+                f"noise must be True, False or None, not {noise!r}. For a circuit under other "
+                "noise, write Device(noise=...).circuit(problem, setting, noise=True)."
+            )
+        if change is None and setting.readout == "variational" and problem.experiments.register:
+            warnings.warn(
+                "This variational circuit has no basis change B′, since change was not given. For "
+                "the circuit that a run sends, pass change=basis.change().",
+                stacklevel=2,
+            )
         rng = None if twirl is None else np.random.default_rng(as_integer(twirl))
-        return self.driver.backend.circuit(problem, job, rng)
+        backend = self.driver.backend
+        noisy = isinstance(backend.noise, PerIteration) if noise is None else noise
+        return backend.circuit(problem, job, rng, backend.noise if noisy else cirq.NO_NOISE)
 
     def __repr__(self) -> str:
         seed = "" if self.driver.seed is None else f", seed {self.driver.seed}"
@@ -299,6 +322,8 @@ def _seed(seed: Seed) -> int | None:
 
 
 def _simulator(noise: Noise) -> Backend:
-    if noise is cirq.NO_NOISE or isinstance(noise, Depolarizing):
+    if is_papers(noise):
         return QsimBackend(noise.survival if isinstance(noise, Depolarizing) else 1.0)
+    if isinstance(noise, PerIteration):
+        return IterationNoiseBackend(noise)
     return NoiseModelBackend(noise)

@@ -36,7 +36,7 @@ def write_circuits(
     for path in paths:
         check_writable(path)
     for done, (depth, path) in enumerate(zip(depths, paths, strict=True), start=1):
-        write_atomically(path, _text(device.circuit(problem, depth), format))
+        write_atomically(path, _text(device.circuit(problem, depth, noise=False), format))
         progress.report("Writing circuits", done, len(paths))
     return paths
 

@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple, Self
 
 import attrs
 import cirq
@@ -10,10 +10,11 @@ import numpy as np
 
 from cirq_noisy_ae.circuits.experiments import Job
 from cirq_noisy_ae.circuits.gate_noise import GateNoise
-from cirq_noisy_ae.circuits.noise import Depolarizing, Noise
+from cirq_noisy_ae.circuits.noise import Noise, PerIteration, on_gates
 from cirq_noisy_ae.compiler import twirling
 from cirq_noisy_ae.compiler.compiled import Runnable
 from cirq_noisy_ae.compiler.emission import Emitter
+from cirq_noisy_ae.compiler.gates.oracles import Ending
 from cirq_noisy_ae.compiler.pipeline import Compiler
 from cirq_noisy_ae.devices.backend import Backend
 from cirq_noisy_ae.devices.simulators.noisy.asking import is_stock
@@ -54,12 +55,15 @@ class NativeBackend(Backend):
     @property
     def noise_model(self) -> cirq.NoiseModel:
         """The part of `noise` that acts on each gate."""
-        return cirq.NO_NOISE if isinstance(self.noise, Depolarizing) else self.noise
+        return on_gates(self.noise)
 
-    @property
-    def added_survival(self) -> float:
-        """The part of `noise` that acts on the whole register."""
-        return self.noise.survival if isinstance(self.noise, Depolarizing) else 1.0
+    def unmerged(self) -> Self:
+        """Returns a back end like this one that never merges the end of A with the oracle."""
+        if self.compiler.ending is not Ending.MERGED:
+            return self
+        # Each subclass says how it is made, with its compiler first.
+        recipe: Any = self.__reduce__()
+        return type(self)(self.compiler.with_ending(Ending.DEFERRED), *recipe[1][1:])
 
     def check(self, problem: Problem, jobs: Sequence[Job]) -> None:
         """Refuses circuits that are too long to build."""
@@ -67,20 +71,32 @@ class NativeBackend(Backend):
         for job in jobs:
             compiled.check(job)
 
-    def circuit(self, problem: Problem, job: Job, rng: np.random.Generator | None) -> cirq.Circuit:
-        """Returns the job's gates under one twirl from `rng`, or under none."""
+    def circuit(
+        self,
+        problem: Problem,
+        job: Job,
+        rng: np.random.Generator | None,
+        noise: Noise = cirq.NO_NOISE,
+    ) -> cirq.Circuit:
+        """Returns the job's gates with `noise`, under one twirl from `rng` or under none."""
         compiled = self.compiler.compile(problem)
         circuit, emitter = compiled.runnable(job), self.emitter(compiled)
         drawn = _untwirled(circuit, 1) if rng is None else self.draw(circuit, 1, rng)
         values = emitter.exponents(circuit, drawn.twirls, drawn.mirrored)
-        return emitter.circuit(circuit, values[0], (), cirq.NO_NOISE)
+        return emitter.circuit(circuit, values[0], (), noise)
 
     def no_counts(self, problem: Problem) -> Counts:
-        """Returns empty counts, marked as those of gates that each have their own noise."""
-        coherent = self._coherent_error(problem)
-        spare = tuple(map(str, self.compiler.compile(problem).spare))
-        counts = super().no_counts(problem)
-        return attrs.evolve(counts, gate_noise=True, coherent_error=coherent, spare=spare)
+        """Returns empty counts, with what compiling and twirling do to the noise."""
+        counts, compiled = super().no_counts(problem), self.compiler.compile(problem)
+        noisy_gates = not self.simulated or self.noise_model is not cirq.NO_NOISE
+        return attrs.evolve(
+            counts,
+            gate_noise=noisy_gates,
+            # No twirl reaches a channel that comes between two iterations.
+            twirled=bool(self.compiler.twirled) and not isinstance(self.noise, PerIteration),
+            coherent_error=self._coherent_error(problem),
+            spare=tuple(map(str, compiled.spare)),
+        )
 
     def identity(self) -> list[str]:
         """Adds what tells targets and ways to twirl apart, in any process."""
@@ -91,7 +107,8 @@ class NativeBackend(Backend):
         """Returns the chance that an iteration has no error, if calibration or `noise` says."""
         compiled = self.compiler.compile(problem)
         if self.compiler.calibrated:
-            return self.added_survival * float(np.exp(-compiled.error(compiled.iteration)))
+            of_gates = float(np.exp(-compiled.error(compiled.iteration)))
+            return self.added_survival(problem) * of_gates
         return super().survival(problem)
 
     def _coherent_error(self, problem: Problem) -> float:
@@ -144,7 +161,7 @@ class NativeBackend(Backend):
 
 def may_over_rotate(simulated: bool, noise: Noise) -> bool:
     """Returns whether a single-qubit gate's error may depend on how far the gate turns."""
-    return not (simulated and (isinstance(noise, Depolarizing) or is_stock(noise)))
+    return not (simulated and is_stock(on_gates(noise)))
 
 
 def _untwirled(circuit: Runnable, shots: int) -> Drawn:

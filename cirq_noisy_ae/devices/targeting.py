@@ -9,7 +9,8 @@ import cirq
 
 from cirq_noisy_ae import checks
 from cirq_noisy_ae.circuits.gate_noise import GateNoise
-from cirq_noisy_ae.circuits.noise import Noise
+from cirq_noisy_ae.circuits.noise import Noise, PerIteration
+from cirq_noisy_ae.compiler.gates.oracles import Ending
 from cirq_noisy_ae.compiler.pipeline import Compiler
 from cirq_noisy_ae.compiler.targets import machines
 from cirq_noisy_ae.compiler.targets.calibration import Properties, noise_properties
@@ -48,6 +49,8 @@ def for_target(
     compiler = _compiler(
         target, properties, qubits, gate, twirls, twirl_pulses, spare, exposed, twirled
     )
+    if isinstance(noise, PerIteration):
+        compiler = compiler.with_ending(Ending.KEPT)
     if service is None:
         return NativeSimulator(compiler, noise, _twirls(twirls))
     return NativeSampler(compiler, service, noise, _twirls(twirls))

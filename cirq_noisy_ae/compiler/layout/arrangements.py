@@ -82,7 +82,13 @@ class Arrangement:
 
 
 def arrangements(
-    a: Sequence[Gate], size: int, chip: Chip, home: tuple[int, ...], spare: int, in_order: bool
+    a: Sequence[Gate],
+    size: int,
+    chip: Chip,
+    home: tuple[int, ...],
+    spare: int,
+    in_order: bool,
+    defer: bool,
 ) -> Iterator[Arrangement]:
     """Yields the most promising arrangements of A.
 
@@ -93,12 +99,15 @@ def arrangements(
         home: Its qubits for A's wires.
         spare: How many more the reflection may take.
         in_order: Whether wire i must end up on `home[i]`.
+        defer: Whether gates that the flag does not depend on wait until the last iteration.
     """
     tries = max(1, _MERGING_BUDGET // (2 * len(a) + 20 * size))
     gathers = size > 3 and len(home) + spare > size
     # A search for a reflection takes longer than many routes of A.
     effort = 3 if gathers and size > 4 else 1
-    prepared = _preparations(a, size, chip, home, in_order, min(tries, _MOST_MERGED // effort))
+    prepared = _preparations(
+        a, size, chip, home, in_order, defer, min(tries, _MOST_MERGED // effort)
+    )
 
     def arranged(each: Preparation, reflection: list[Gate], added: Sequence[int]) -> Arrangement:
         iteration = simplified([*each.echo, *reflection, *each.gates])
@@ -124,11 +133,17 @@ def arrangements(
 
 
 def _preparations(
-    a: Sequence[Gate], size: int, chip: Chip, home: tuple[int, ...], in_order: bool, most: int
+    a: Sequence[Gate],
+    size: int,
+    chip: Chip,
+    home: tuple[int, ...],
+    in_order: bool,
+    defer: bool,
+    most: int,
 ) -> list[Preparation]:
     """Returns up to `most` routes of A, with the fewest CZ first."""
     shape = chip.shape(home)
-    body, rest = (Router(shape, gates) for gates in _split(a, size - 1))
+    body, rest = (Router(shape, gates) for gates in (_split(a, size - 1) if defer else (a, [])))
     last = rest.backward(tuple(range(len(home)))) if in_order else None
     tries = min(
         _MOST_ROUTES,

@@ -9,6 +9,7 @@ import numpy as np
 
 from cirq_noisy_ae import progress
 from cirq_noisy_ae.compiler.gates.lowering import preparations
+from cirq_noisy_ae.compiler.gates.oracles import Ending
 from cirq_noisy_ae.compiler.layout.arrangements import Arrangement, arrangements
 from cirq_noisy_ae.compiler.layout.candidates import Choice
 from cirq_noisy_ae.compiler.layout.reflections import SPARE_MARGIN
@@ -53,7 +54,12 @@ class _Option(NamedTuple):
 
 
 def place(
-    problem: Problem, choice: Choice, graph: nx.Graph, options: Sequence[Errors], twirled: bool
+    problem: Problem,
+    choice: Choice,
+    graph: nx.Graph,
+    options: Sequence[Errors],
+    twirled: bool,
+    ending: Ending,
 ) -> Placement:
     """Returns the placement that promises the least variance of θ for each query.
 
@@ -65,6 +71,7 @@ def place(
         graph: The couplers among those qubits.
         options: The errors on `graph` of each native gate to choose from.
         twirled: Whether the circuits will be twirled.
+        ending: What may be done with the end of A.
     """
     size, weight = len(problem.qubits), _COHERENT_TWIRLED if twirled else _COHERENT_UNTWIRLED
     pairs = [errors.pair + weight * errors.coherent + _TIE for errors in options]
@@ -91,7 +98,8 @@ def place(
         for done, number in enumerate(numbers):
             progress.report("Compiling", done, len(numbers))
             a, home = trials[number]
-            for each in arrangements(a, size, chip, home, size + cap - len(home), choice.in_order):
+            more, defer = size + cap - len(home), ending is not Ending.KEPT
+            for each in arrangements(a, size, chip, home, more, choice.in_order, defer):
                 places = np.array([each.home])
                 if not choice.in_order:
                     places = np.concatenate([places, chip.places(len(each.home), each.couplers)])

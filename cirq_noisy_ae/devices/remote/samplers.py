@@ -6,9 +6,11 @@ from collections.abc import Hashable, Sequence
 import cirq
 
 from cirq_noisy_ae.circuits.experiments import Job
-from cirq_noisy_ae.circuits.noise import Depolarizing, Noise, with_noise
+from cirq_noisy_ae.circuits.noise import Noise
 from cirq_noisy_ae.devices.remote.paid import Order, PaidBackend
 from cirq_noisy_ae.devices.remote.service import Program, Service
+from cirq_noisy_ae.devices.simulators.qsim_program import rounding
+from cirq_noisy_ae.devices.simulators.users_simulators import is_plain
 from cirq_noisy_ae.problems.problem import Problem
 from cirq_noisy_ae.results.storage.ledger import Piece
 
@@ -18,6 +20,15 @@ class SamplerBackend(PaidBackend):
 
     def __init__(self, service: Service, noise: Noise) -> None:
         self.service, self.noise = service, noise
+
+    @property
+    def ideal(self) -> bool:
+        """Whether the sampler is one of Cirq's or qsim's simulators, with no noise of its own."""
+        return is_plain(getattr(self.service, "sampler", None))
+
+    def rounding(self, problem: Problem) -> float:
+        """Returns how far such a simulator's single precision may move θ."""
+        return rounding(problem.experiments.iteration_gates) if self.ideal else 0.0
 
     def check(self, problem: Problem, jobs: Sequence[Job]) -> None:
         """Refuses what the service cannot take."""
@@ -47,8 +58,4 @@ class SamplerBackend(PaidBackend):
 
     def _noisy(self, problem: Problem, job: Job) -> cirq.Circuit:
         """Returns the circuit that is sent for `job`, with its symbols unresolved."""
-        if isinstance(self.noise, Depolarizing):
-            return problem.experiments.circuit(job, self.noise)
-        if self.noise is cirq.NO_NOISE:
-            return problem.experiments.circuit(job)
-        return with_noise(problem.experiments.circuit(job), self.noise)
+        return problem.experiments.circuit(job, self.noise)

@@ -6,12 +6,11 @@ from collections.abc import Sequence
 from typing import Any
 
 import attrs
-import cirq
 import numpy as np
 
 from cirq_noisy_ae import progress
 from cirq_noisy_ae.circuits.experiments import Job
-from cirq_noisy_ae.circuits.noise import Noise
+from cirq_noisy_ae.circuits.noise import Depolarizing, Noise, is_papers
 from cirq_noisy_ae.compiler import twirling
 from cirq_noisy_ae.compiler.compiled import Compiled
 from cirq_noisy_ae.compiler.pipeline import Compiler
@@ -24,7 +23,7 @@ from cirq_noisy_ae.devices.simulators.noisy.shots import Simulator, histogram
 from cirq_noisy_ae.devices.simulators.twirls import batched
 from cirq_noisy_ae.devices.simulators.twirls.noisy_jobs import NoisyJobs
 from cirq_noisy_ae.devices.simulators.twirls.noisy_layers import forms
-from cirq_noisy_ae.inference.counts import CALIBRATIONS, Counts
+from cirq_noisy_ae.inference.counts import CALIBRATIONS
 from cirq_noisy_ae.problems.problem import Problem
 
 
@@ -51,12 +50,11 @@ class NativeSimulator(NativeBackend):
         check_memory(len(problem.qubits), len(self.compiler.compile(problem).spare))
         super().check(problem, jobs)
 
-    def no_counts(self, problem: Problem) -> Counts:
-        """Allows for the simulator's rounding, too."""
+    def rounding(self, problem: Problem) -> float:
+        """Returns how far single precision may move θ, if the register needs it."""
         compiled = self.compiler.compile(problem)
-        bits = len(compiled.qubits) * (1 + (self.noise_model is not cirq.NO_NOISE))
-        rounding = rounding_of(bits, sum(compiled.gate_counts(compiled.iteration)))
-        return attrs.evolve(super().no_counts(problem), rounding=rounding)
+        bits = len(compiled.qubits) * (1 if is_papers(self.noise) else 2)
+        return rounding_of(bits, sum(compiled.gate_counts(compiled.iteration)))
 
     def run(
         self, problem: Problem, jobs: Sequence[Job], rng: np.random.Generator
@@ -101,7 +99,8 @@ class NativeSimulator(NativeBackend):
 
     def _mixed(self, measurement: Measurement, job: Job) -> Measurement:
         """Applies `Depolarizing` at the end. It commutes with all gates, so that is exact."""
-        return attrs.evolve(measurement, survival=self.added_survival**job.setting.depth)
+        survival = self.noise.survival if isinstance(self.noise, Depolarizing) else 1.0
+        return attrs.evolve(measurement, survival=survival**job.setting.depth)
 
 
 class VirtualMachine(NativeSimulator):

@@ -1,21 +1,20 @@
-"""A's own gates under a Cirq noise model, simulated."""
+"""A's own gates under a Cirq noise model or a channel after each iteration, gate by gate."""
 
 import functools
 from collections.abc import Sequence
 from typing import Any
 
-import attrs
 import cirq
 import numpy as np
 
 from cirq_noisy_ae.circuits.experiments import KEY, Experiments, Job
+from cirq_noisy_ae.circuits.noise import Noise, after_iteration, on_gates
 from cirq_noisy_ae.devices.backend import Backend, Histogram
 from cirq_noisy_ae.devices.simulators.capacity import check_memory
 from cirq_noisy_ae.devices.simulators.noisy.asking import Asker
 from cirq_noisy_ae.devices.simulators.noisy.channels import NoisyCircuit
 from cirq_noisy_ae.devices.simulators.noisy.density import rounding_of
 from cirq_noisy_ae.devices.simulators.noisy.shots import Simulator
-from cirq_noisy_ae.inference.counts import Counts
 from cirq_noisy_ae.problems.problem import Problem
 
 
@@ -23,12 +22,11 @@ class NoiseModelBackend(Backend):
     """Simulates the circuits that a sampler would be sent."""
 
     simulated = True
-    noise: cirq.NoiseModel
 
-    def __init__(self, noise: cirq.NoiseModel) -> None:
+    def __init__(self, noise: Noise) -> None:
         self.noise = noise
         self._simulator = Simulator()
-        self._circuits = functools.lru_cache(maxsize=8)(functools.partial(_Circuits, noise))
+        self._circuits = functools.lru_cache(maxsize=8)(functools.partial(NoisyCircuits, noise))
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self.noise,)
@@ -37,11 +35,10 @@ class NoiseModelBackend(Backend):
         """Refuses a register that does not fit in memory."""
         check_memory(len(problem.qubits))
 
-    def no_counts(self, problem: Problem) -> Counts:
-        """Allows for the simulator's rounding."""
+    def rounding(self, problem: Problem) -> float:
+        """Returns how far single precision may move θ, if the register needs it."""
         gates = sum(map(len, problem.experiments.iteration))
-        rounding = rounding_of(2 * len(problem.qubits), gates)
-        return attrs.evolve(super().no_counts(problem), rounding=rounding)
+        return rounding_of(2 * len(problem.qubits), gates)
 
     def run(
         self, problem: Problem, jobs: Sequence[Job], rng: np.random.Generator
@@ -52,22 +49,27 @@ class NoiseModelBackend(Backend):
         return [[histogram] for histogram in found]
 
 
-class _Circuits:
+class NoisyCircuits:
     """The noisy circuits of one problem."""
 
-    def __init__(self, noise: cirq.NoiseModel, experiments: Experiments) -> None:
+    def __init__(self, noise: Noise, experiments: Experiments) -> None:
         self._experiments = experiments
-        self._asker = functools.cache(functools.partial(Asker, noise))
+        self._asker = functools.cache(functools.partial(Asker, on_gates(noise)))
+        self._channel = tuple(after_iteration(noise, experiments.qubits))
         self._measurement = functools.cache(
             lambda qubits: (cirq.Moment(cirq.measure(*qubits, key=KEY)),)
         )
 
     def of(self, job: Job) -> NoisyCircuit:
-        own, values = self._experiments, job.resolver()
+        """Returns the job's circuit, with a segment for each block if the model keeps to those."""
+        own, values, depth = self._experiments, job.resolver(), job.setting.depth
         blocks = [
             (cirq.resolve_parameters(b, values) if b is job.change or b is own.turn else b).moments
             for b in own.blocks(job)
         ]
+        distinct = {id(block): block for block in blocks[1 : depth + 1]}
+        noisy = {key: (*block, *self._channel) for key, block in distinct.items()}
+        blocks[1 : depth + 1] = [noisy[id(block)] for block in blocks[1 : depth + 1]]
         measured = own.measured(job.setting)
         # As in Cirq, the model is told only of the qubits that the circuit has.
         asker = self._asker(own.qubits if job.setting.queries else measured)

@@ -8,20 +8,20 @@ import cmath
 from collections.abc import Hashable, Sequence
 from typing import Any
 
-import attrs
 import cachetools
 import cirq
 import numpy as np
 
 from cirq_noisy_ae.circuits import matrices
 from cirq_noisy_ae.circuits.experiments import Experiments, Job
+from cirq_noisy_ae.circuits.grover import REFERENCE_POWER
 from cirq_noisy_ae.circuits.noise import Depolarizing
 from cirq_noisy_ae.devices.backend import Backend, Histogram
 from cirq_noisy_ae.devices.simulators.capacity import check_memory
 from cirq_noisy_ae.devices.simulators.noisy.shots import histogram
 from cirq_noisy_ae.devices.simulators.qsim_program import QsimProgram, rounding
 from cirq_noisy_ae.devices.simulators.qsim_states import FUSED_QUBITS, States
-from cirq_noisy_ae.inference.counts import CALIBRATIONS, Counts
+from cirq_noisy_ae.inference.counts import CALIBRATIONS, FLAG_READOUTS
 from cirq_noisy_ae.problems.problem import Problem
 
 # Up to this size, the chances of all bitstrings of a training readout are worth keeping.
@@ -47,13 +47,11 @@ class QsimBackend(Backend):
         """Refuses a register that does not fit in memory."""
         check_memory(len(problem.qubits))
 
-    def no_counts(self, problem: Problem) -> Counts:
-        """Allows for rounding on a register that is too large for double precision."""
-        counts = super().no_counts(problem)
+    def rounding(self, problem: Problem) -> float:
+        """Returns how far single precision may move θ, if the register needs it."""
         if len(problem.qubits) <= FUSED_QUBITS:
-            return counts
-        gates = sum(map(len, problem.experiments.iteration))
-        return attrs.evolve(counts, rounding=rounding(gates))
+            return 0.0
+        return rounding(problem.experiments.iteration_gates)
 
     def run(
         self, problem: Problem, jobs: Sequence[Job], rng: np.random.Generator
@@ -64,7 +62,7 @@ class QsimBackend(Backend):
             self._readers[blocks] = _Reader(blocks)
         for other in list(self._readers):
             if other is not blocks:
-                self._readers[other].states.forget()
+                self._readers[other].forget()
         reader = self._readers[blocks]
         histograms: list[list[Histogram]] = [[] for _ in jobs]
         # In order of the state that each job starts from, so that one pass serves them all.
@@ -84,13 +82,18 @@ class _Reader:
     """Runs the readouts of one problem on its states, and keeps the small results."""
 
     def __init__(self, blocks: Experiments) -> None:
-        self.states = States(blocks)
+        self._states, self._references = States(blocks), States(blocks, REFERENCE_POWER)
         self._blocks = blocks
         self._size = len(blocks.qubits)
         # Keyed by identity, since hashing a circuit is slow. Each entry keeps its circuit alive.
         self._gates: cachetools.LRUCache[int, Any] = cachetools.LRUCache(32)
         self._programs: cachetools.LRUCache[Hashable, Any] = cachetools.LRUCache(128)
         self._results: cachetools.LRUCache[Hashable, Any] = cachetools.LRUCache(2048)
+
+    def forget(self) -> None:
+        """Frees the kept states."""
+        self._states.forget()
+        self._references.forget()
 
     def chances(self, job: Job) -> tuple[np.ndarray, np.ndarray | float]:
         """Returns the noiseless weights of the job's outcomes, and the chances under pure noise."""
@@ -118,13 +121,13 @@ class _Reader:
 
     def _measure(self, job: Job, precise: bool) -> np.ndarray:
         depth, readout = job.setting.depth, job.setting.readout
-        at = self.states.precisely_at if precise else self.states.at
-        if readout == "flag":
+        states = self._references if readout == "reference" else self._states
+        at = states.precisely_at if precise else states.at
+        if readout in FLAG_READOUTS:
             state = at(depth)
             return np.array([_weight(state[0::2]), _weight(state[1::2])])
         if readout in ("echo", "mirror"):
-            last = self._blocks.echo if depth else self._blocks.undo
-            state = self._after(last, {}, at(max(depth - 1, 0)))
+            state = states.undone(at(max(depth - 1, 0)), oracle=readout == "echo")
             return np.array([_weight(state[:1]), _weight(state[1:])])
         state = self._after(job.change, job.values, at(depth))
         if readout == "training":

@@ -3,11 +3,13 @@
 import functools
 
 import cachetools
+import cirq
 import numpy as np
 
 from cirq_noisy_ae import progress
 from cirq_noisy_ae.circuits import matrices
 from cirq_noisy_ae.circuits.experiments import Experiments
+from cirq_noisy_ae.circuits.grover import zero_reflection
 from cirq_noisy_ae.devices.simulators.qsim_program import QsimProgram
 
 KEPT_BYTES = 2**24
@@ -20,23 +22,40 @@ FUSED_QUBITS = 9
 
 
 class States:
-    """Gives G^m A|0⟩ for one problem. The same depth always gives the same bits."""
+    """Gives G^m A|0⟩ for one problem. The same depth always gives the same bits.
 
-    def __init__(self, experiments: Experiments) -> None:
+    Args:
+        experiments: The problem's circuits.
+        power: The power of the oracle in G, which a reference iteration turns down.
+    """
+
+    def __init__(self, experiments: Experiments, power: float = 1.0) -> None:
         self._experiments = experiments
+        self._oracle = matrices.steps(
+            cirq.Circuit(cirq.Z(experiments.flag) ** power), experiments.qubits
+        )
         self._size = len(experiments.qubits)
         self._kept: cachetools.LRUCache[int, np.ndarray] = cachetools.LRUCache(
             min(max(KEPT_BYTES >> (self._size + 3), 1), 512)
         )
         self._squares: list[np.ndarray] = []
+        self._undoings: dict[bool, QsimProgram] = {}
 
     @functools.cached_property
     def _gates(self) -> tuple[list[matrices.Step], list[matrices.Step]]:
         blocks = self._experiments
-        return (
-            matrices.steps(blocks.prepare, blocks.qubits),
-            matrices.steps(blocks.iteration, blocks.qubits),
-        )
+        a = matrices.steps(blocks.prepare, blocks.qubits)
+        reflection = matrices.steps(zero_reflection(sorted(blocks.qubits)), blocks.qubits)
+        return a, [*self._oracle, *matrices.inverse(a), *reflection, *a]
+
+    def undone(self, state: np.ndarray, oracle: bool) -> np.ndarray:
+        """Returns a state after A†, or after the `oracle` and A†, in the precision that it has."""
+        gates = [*self._oracle * oracle, *matrices.inverse(self._gates[0])]
+        if state.dtype == complex:
+            return matrices.run(gates, state[None], {})[0]
+        if oracle not in self._undoings:
+            self._undoings[oracle] = QsimProgram(gates, {}, self._size)
+        return self._undoings[oracle].run(state)
 
     @functools.cached_property
     def _programs(self) -> list[QsimProgram]:

@@ -61,7 +61,7 @@ class Density:
         start, state = self._start(trunk, size, mixed)
         for done, each in enumerate(circuit.segments[start:], start + 1):
             if (size, mixed) not in each.programs:
-                each.programs[size, mixed] = _programs(each, size, mixed)
+                each.programs[size, mixed] = programs(each, size, mixed)
             for program in each.programs[size, mixed]:
                 if state.nbytes >= _LARGE_BYTES:
                     capacity.release()
@@ -95,18 +95,32 @@ def _diagonal(size: int) -> np.ndarray:
     return (np.arange(2**size)[:, None] >> wires & 1) @ (3 << 2 * wires)
 
 
-def _programs(segment: Segment, size: int, mixed: bool) -> list[Program]:
-    programs: list[Program] = []
+def places(size: int) -> np.ndarray:
+    """Returns where each entry of a density matrix is in a state, by its row and column."""
+    columns = _diagonal(size) // 3
+    return 2 * columns[:, None] + columns
+
+
+def programs(segment: Segment, size: int, mixed: bool, precise: bool = False) -> list[Program]:
+    """Returns the functions that take a state through a segment, one after another.
+
+    Args:
+        segment: The gates and channels.
+        size: The number of wires.
+        mixed: Whether the state is a density matrix.
+        precise: Whether a large state stays in double precision too.
+    """
+    found: list[Program] = []
     for wide, items in itertools.groupby(segment.items, _is_wide):
         if wide:
-            programs += [functools.partial(_by_cirq, item, size) for item in items]
+            found += [functools.partial(_by_cirq, item, size) for item in items]
         else:
-            programs.append(_program(list(_fused(items, mixed)), size * (1 + mixed)))
-    return programs
+            found.append(_program(list(_fused(items, mixed)), size * (1 + mixed), precise))
+    return found
 
 
-def _program(steps: list[Step], bits: int) -> Program:
-    if bits > DOUBLE_PRECISION_BITS:
+def _program(steps: list[Step], bits: int, precise: bool) -> Program:
+    if bits > DOUBLE_PRECISION_BITS and not precise:
         return QsimProgram(steps, {}, bits).run
     if bits > _DENSE_BITS:
         return lambda state: matrices.run(steps, state[None], {})[0]

@@ -10,6 +10,7 @@ import cirq
 import numpy as np
 
 from cirq_noisy_ae.circuits.experiments import KEY, Job
+from cirq_noisy_ae.circuits.noise import PerIteration
 from cirq_noisy_ae.compiler import twirling
 from cirq_noisy_ae.compiler.compiled import Compiled, Runnable
 from cirq_noisy_ae.compiler.emission import Emitter
@@ -39,7 +40,9 @@ class NoisyJobs:
         self._averager = Averager(compiled.entangler)
         self._measuring = functools.cache(self._measurement)
         self._patterns: dict[Setting, NoisyCircuit | None] = {}
-        self._twirled = backend.compiler.twirled
+        # Twirls change nothing if the gates have no noise and each iteration ends untwirled.
+        self._between = backend.noise if isinstance(backend.noise, PerIteration) else None
+        self._twirled = backend.compiler.twirled and self._between is None
         self._fresh = backend.twirls is None and len(compiled.qubits) >= AVERAGED_WIRES
 
     def shared(self, job: Job) -> NoisyCircuit | None:
@@ -67,7 +70,9 @@ class NoisyJobs:
     def layers(self, circuit: Runnable) -> NoisyLayers | None:
         """Returns the circuit's layers for any twirl, if the noise model takes symbols."""
         symbolic = self._twirled or is_stock(self._model)
-        if circuit.calibrates or not symbolic or self._backend.compiler.target.form is None:
+        if circuit.calibrates or self._between or not symbolic:
+            return None
+        if self._backend.compiler.target.form is None:
             return None
         return self._layering.of(circuit, self._measuring(circuit.measured))
 
@@ -127,14 +132,17 @@ class NoisyJobs:
         ]
         # As in Cirq, the model is told only of the qubits that the circuit has.
         asker = self._asker(self._flag) if circuit.calibrates else self._whole
-        groups, _ = asker.ask(self._cut(circuit, [*moments, self._measuring(circuit.measured)]))
+        blocks = self._cut(circuit, [*moments, self._measuring(circuit.measured)])
+        if self._between:
+            for number, channel in enumerate(self._compiled.channels(circuit, self._between), 1):
+                blocks[number] += channel
+        groups, _ = asker.ask(blocks)
         return asker.operations.circuit(groups, max(len(groups) - 2, 0))
 
     def _closed(self, circuit: Runnable, rows: list[Any], layers: NoisyLayers) -> NoisyCircuit:
         groups = self._cut(circuit, [*rows, [layers.measurement]])
         # An iteration's last twirls reach into what follows, which may also be an echo's half.
-        echo = len(circuit.iteration_ends) > 0 and circuit.measured[1:] != ()
-        return self._whole.operations.circuit(groups, max(len(groups) - 2 - echo, 0))
+        return self._whole.operations.circuit(groups, max(len(groups) - 2 - circuit.echoes, 0))
 
     def _cut(self, circuit: Runnable, rows: Sequence[Sequence[Any]]) -> list[list[Any]]:
         """Joins the layers' rows into those of A, of each iteration, and of the rest."""
