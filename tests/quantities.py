@@ -44,6 +44,13 @@ def losses(seed=0):
     return ansatz(rng, cirq.LineQubit.range(4), rz=False), rng.integers(-4, 12, 16) * 2.5
 
 
+def loans(count, seed=0):
+    """Returns a circuit of independent defaults, and each loan's loss, from 1 to 7."""
+    rng, qubits = np.random.default_rng(seed), cirq.LineQubit.range(count)
+    circuit = cirq.Circuit(cirq.ry(rng.uniform(0.3, 0.9)).on(qubit) for qubit in qubits)
+    return circuit, dict(zip(qubits, rng.integers(1, 8, count).tolist(), strict=True))
+
+
 def risk_of(loading, values, level):
     """Returns the quantile and the tail mean, by filling the tail from the greatest value down."""
     chances = loading

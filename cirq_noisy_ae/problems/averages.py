@@ -1,25 +1,26 @@
 """Ready-made problems whose value is a weighted sum: a mean, an integral and an option's price."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
+import cirq
 import numpy as np
-import numpy.typing as npt
 import scipy.special
 
 from cirq_noisy_ae import checks
 from cirq_noisy_ae.errors import InputError
 from cirq_noisy_ae.problems import limits
-from cirq_noisy_ae.problems.distribution import Distribution, Loading
 from cirq_noisy_ae.problems.problem import Problem
+from cirq_noisy_ae.problems.variables.distribution import Distribution, Loading, Values
 
 
 def expectation(
     probabilities: Loading | None = None,
-    values: npt.ArrayLike | None = None,
+    values: Values | None = None,
     *,
     loading: Loading | None = None,
+    qubits: Sequence[cirq.Qid] | None = None,
 ) -> Problem:
     """Returns the problem whose value is the mean of `values`, Σ P(x)·values[x].
 
@@ -29,12 +30,16 @@ def expectation(
     Args:
         probabilities: Any number of them, adding up to 1; or a Cirq circuit that loads them.
         values: One real number for each probability. For a circuit, `values[k]` belongs to basis
-            state k of its sorted qubits, with the first qubit as the most significant bit.
+            state k of `qubits`. Or a dictionary such as `{a: 3, b: 5}`, for the weighted sum of
+            those qubits' bits. Its weights must be whole multiples of one unit, of either sign.
         loading: Another name for `probabilities`.
+        qubits: The circuit's qubits that hold the outcome, with the most significant bit first.
+            The default is all of them, sorted.
     """
     if (probabilities is None) == (loading is None):
         raise InputError("Give the probabilities, or the circuit that loads them, exactly once.")
-    return Distribution.of(loading if probabilities is None else probabilities, values).mean()
+    source = loading if probabilities is None else probabilities
+    return Distribution.of(source, values, qubits).mean()
 
 
 def integral(f: Callable[[float], float], a: float, b: float, n: int = 5) -> Problem:

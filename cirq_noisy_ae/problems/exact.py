@@ -47,14 +47,15 @@ def true_value(problem: Problem | Quantity) -> float | None:
 
 
 def _tail(tail: Tail) -> float | None:
-    outcomes, rule = tail.distribution, tail.rule
-    if (state := _state(outcomes.loading, outcomes.register)) is None:
+    register, rule = tail.distribution.values.register, tail.rule
+    if (state := _state(tail.distribution.loading, register)) is None:
         return None
-    chances = np.abs(state.ravel()) ** 2
-    below = np.bincount(np.searchsorted(rule.values, outcomes.values), chances).cumsum()
+    chances = (np.abs(state.reshape(2 ** len(register), -1)) ** 2).sum(axis=1)
+    values = tail.distribution.values.of_states
+    below = np.bincount(np.searchsorted(rule.values, values), chances).cumsum()
     # An exact tie must not be lost to rounding.
     x = rule.values[int(np.argmax(below >= rule.level * below[-1] * (1 - 1e-12)))]
-    return x + rule.mean * float(chances @ np.maximum(outcomes.values - x, 0)) / (1 - rule.level)
+    return x + rule.mean * float(chances @ np.maximum(values - x, 0)) / (1 - rule.level)
 
 
 def _state(circuit: cirq.FrozenCircuit, first: Sequence[cirq.Qid]) -> np.ndarray | None:

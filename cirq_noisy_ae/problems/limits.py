@@ -45,3 +45,6 @@ GRID_QUBITS = 16
 
 EXACT_QUBITS = 24
 """Qubits that `true_theta` simulates."""
+
+SUM_UNITS = 2**20
+"""Units from the least to the greatest value of a weighted sum of bits."""

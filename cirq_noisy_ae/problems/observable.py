@@ -11,8 +11,8 @@ from cirq_noisy_ae.errors import InputError
 from cirq_noisy_ae.problems import patterns
 from cirq_noisy_ae.problems.invertible import invertible_circuit
 from cirq_noisy_ae.problems.problem import Problem, circuit_qubits
-from cirq_noisy_ae.problems.quantities.quantity import Quantity, Terms
-from cirq_noisy_ae.results.combined.rules import SumRule
+from cirq_noisy_ae.problems.quantities.quantity import Quantity, sum_of
+from cirq_noisy_ae.results.combined.term_names import string_name
 
 
 def observable(
@@ -40,10 +40,8 @@ def observable(
     named = {_name(string): (string, weight) for string, weight in strings}
     if len(named) < len(strings):
         raise InputError(f"Two of the qubits {patterns.listing(qubits)} have one name. Rename one.")
-    weights = {name: abs(named[name][1]) for name in sorted(named)}
-    checks.real("The sum of the coefficients' sizes", 2 * sum(weights.values()) + abs(constant))
-    terms = {name: _string(a, *named[name], 0.0) for name in weights}
-    return Terms(terms, SumRule(constant, weights))
+    checks.real("The sum of the coefficients' sizes", 2 * sum(abs(w) for _, w in strings))
+    return sum_of({name: _string(a, *named[name], 0.0) for name in sorted(named)}, constant)
 
 
 def _string(a: cirq.Circuit, string: cirq.PauliString, weight: float, constant: float) -> Problem:
@@ -57,7 +55,7 @@ def _string(a: cirq.Circuit, string: cirq.PauliString, weight: float, constant: 
 
 
 def _name(string: cirq.PauliString) -> str:
-    return "*".join(f"{string[qubit]}({qubit})" for qubit in sorted(string))
+    return string_name((qubit, string[qubit]) for qubit in sorted(string))
 
 
 def _terms(pauli: object) -> tuple[list[tuple[cirq.PauliString, float]], float]:

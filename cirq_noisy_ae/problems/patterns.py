@@ -52,16 +52,23 @@ def listing(qubits: Collection[cirq.Qid]) -> str:
 
 
 def new_flag(qubits: Collection[cirq.Qid]) -> cirq.Qid:
-    """Returns an unused qubit: the next on a line, a neighbour on a grid, or else a named one."""
-    last = max(qubits)
+    """Returns an unused qubit for a flag."""
+    return new_qubits(qubits, 1, "flag")[0]
+
+
+def new_qubits(qubits: Collection[cirq.Qid], count: int, name: str) -> list[cirq.Qid]:
+    """Returns unused qubits: the next on a line or in a grid's last row, or else named ones."""
+    # A table of one value is loaded on no qubits at all.
+    last = max(qubits, default=cirq.LineQubit(-1))
     if all(isinstance(qubit, cirq.LineQubit | cirq.LineQid) for qubit in qubits):
         assert isinstance(last, cirq.LineQubit | cirq.LineQid)
-        return last + 1
+        return [last + step for step in range(1, count + 1)]
     if all(isinstance(qubit, cirq.GridQubit | cirq.GridQid) for qubit in qubits):
         assert isinstance(last, cirq.GridQubit | cirq.GridQid)
-        return last + (0, 1)
-    names = itertools.chain(["flag"], (f"flag_{number}" for number in itertools.count(1)))
-    return next(qubit for qubit in map(cirq.NamedQubit, names) if qubit not in qubits)
+        return [last + (0, step) for step in range(1, count + 1)]
+    names = itertools.chain([name], (f"{name}_{number}" for number in itertools.count(1)))
+    unused = (qubit for qubit in map(cirq.NamedQubit, names) if qubit not in qubits)
+    return list(itertools.islice(unused, count))
 
 
 def marking(patterns: list[Pattern], flag: cirq.Qid) -> list[cirq.Operation]:

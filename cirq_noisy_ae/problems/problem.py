@@ -10,16 +10,20 @@ from cirq_noisy_ae import checks
 from cirq_noisy_ae.circuits.experiments import Experiments
 from cirq_noisy_ae.errors import InputError
 from cirq_noisy_ae.problems import patterns
+from cirq_noisy_ae.problems.arithmetic import Arithmetic
 from cirq_noisy_ae.problems.fingerprint import fingerprint
 from cirq_noisy_ae.problems.invertible import invertible_circuit
+from cirq_noisy_ae.problems.quantities.quantity import Terms, added
+from cirq_noisy_ae.results import report
 
 
-class Problem:
+class Problem(Arithmetic):
     """A circuit A with A|0⟩ = cos θ|ψ0⟩|0⟩ + sin θ|ψ1⟩|1⟩, where the last qubit is the flag.
 
     Its value is offset + scale·sin²θ. Problems are equal if they apply the same gates to the same
     qubits and have the same flag, offset and scale. Its gates may hold Sympy symbols, which need
     values from `cirq.resolve_parameters(problem, …)` or a study's `parameters` before it runs.
+    Problems add and subtract, and take * and / by numbers: `3 * a - b + 1` is a `Quantity`.
 
     Args:
         circuit: A. Final measurements, tags and global phases are dropped, and subcircuits are
@@ -44,8 +48,7 @@ class Problem:
         offset: float = 0.0,
         scale: float = 1.0,
     ) -> None:
-        self._offset, self._scale = checks.real("offset", offset), checks.real("scale", scale)
-        checks.real("offset + scale", self._offset + self._scale)
+        self._offset, self._scale = _checked_units(offset, scale)
         qubits = circuit_qubits(circuit)
         if (flag is None) == (good is None):
             raise InputError(
@@ -99,6 +102,28 @@ class Problem:
         """A hash of A, the flag, the offset and the scale that is the same in every process."""
         return fingerprint(self._experiments.prepare, self.qubits, self._offset, self._scale)
 
+    @functools.cached_property
+    def _probability_key_(self) -> str:
+        """The same for problems that differ only in offset and scale."""
+        return fingerprint(self._experiments.prepare, self.qubits)
+
+    def _in_units_(self, offset: float, scale: float) -> "Problem":
+        """Returns the problem with the same gates, and the value offset + scale·probability."""
+        other = object.__new__(Problem)
+        vars(other).update(vars(self))
+        vars(other).pop("fingerprint", None)
+        other._offset, other._scale = _checked_units(offset, scale)  # noqa: SLF001
+        return other
+
+    def _affine_(self, factor: float, shift: float) -> "Problem":
+        return self._in_units_(factor * self._offset + shift, factor * self._scale + 0.0)
+
+    def _terms_(self) -> tuple[Mapping[str, "Problem"], float]:
+        return {"": self}, 0.0
+
+    def _plus_(self, other: Arithmetic) -> "Problem | Terms":
+        return added(self, other)
+
     def _parameter_names_(self) -> Set[str]:
         return cirq.parameter_names(self._experiments.prepare)
 
@@ -125,6 +150,21 @@ class Problem:
             units += f", symbols {', '.join(names)}"
         return f"<Problem: {len(self.qubits)} qubits, {gates:,} gates, flag {self.flag}{units}>"
 
+    def _repr_html_(self) -> str:
+        ops = list(self._experiments.prepare.all_operations())
+        entangling = sum(len(op.qubits) > 1 for op in ops)
+        rows = [
+            ("value", f"{self._offset:g} {self._scale:+g} × probability"),
+            ("qubits", f"{len(self.qubits)}: {patterns.listing(self.qubits)}"),
+            ("flag", str(self.flag)),
+            ("gates", f"{len(ops):,} in A, of which {entangling:,} on several qubits"),
+        ]
+        if (self._offset, self._scale) == (0, 1):
+            rows[0] = ("value", "the probability that the flag is 1")
+        if names := sorted(self._parameter_names_()):
+            rows.append(("symbols", ", ".join(names)))
+        return report.table(rows)
+
     def __getstate__(self) -> tuple[Any, ...]:
         # What `Experiments` has cached is several times the size of A, and is quick to rebuild.
         return self._experiments.prepare.moments, self.flag, self._offset, self._scale
@@ -132,6 +172,19 @@ class Problem:
     def __setstate__(self, state: tuple[Any, ...]) -> None:
         moments, flag, self._offset, self._scale = state
         self._experiments = Experiments(cirq.FrozenCircuit.from_moments(*moments), flag)
+
+
+def of_checked_gates(a: cirq.FrozenCircuit, flag: cirq.Qid, offset: float, scale: float) -> Problem:
+    """Returns a problem whose gates are our own, or have been through `invertible_circuit`."""
+    problem = object.__new__(Problem)
+    problem.__setstate__((a.moments, flag, *_checked_units(offset, scale)))
+    return problem
+
+
+def _checked_units(offset: float, scale: float) -> tuple[float, float]:
+    offset, scale = checks.real("offset", offset), checks.real("scale", scale)
+    checks.real("offset + scale", offset + scale)
+    return offset, scale
 
 
 def circuit_qubits(circuit: Any) -> frozenset[cirq.Qid]:

@@ -32,7 +32,8 @@ _SAFE = frozenset(
     PhaseGradientGate QuantumFourierTransformGate QubitPermutationGate UniformSuperpositionGate
     PauliString DensePauliString PauliStringPhasor PauliStringPhasorGate PauliInteractionGate
     SingleQubitPauliStringGateOperation SingleQubitCliffordGate CliffordGate CliffordTableau
-    _InverseCompositeGate MeasurementGate ResetChannel StatePreparationChannel SycamoreGate WillowGate
+    _InverseCompositeGate MeasurementGate ResetChannel StatePreparationChannel
+    SycamoreGate WillowGate
     GlobalPhaseOperation IdentityOperation SingleQubitMatrixGate TwoQubitMatrixGate
     VAL REF _ContextualSerialization _SerializedKey _SerializedContext
     """.split()  # noqa: SIM905

@@ -13,9 +13,11 @@ import numpy as np
 from cirq_noisy_ae.errors import InputError
 from cirq_noisy_ae.problems import patterns
 from cirq_noisy_ae.problems.invertible import invertible_circuit
+from cirq_noisy_ae.problems.observable import observable as cirq_observable
 from cirq_noisy_ae.problems.problem import Problem
-from cirq_noisy_ae.problems.quantities.quantity import Quantity, mapped
-from cirq_noisy_ae.problems.quantities.truth_tables import marking
+from cirq_noisy_ae.problems.quantities.mapped import mapped
+from cirq_noisy_ae.problems.quantities.quantity import Quantity
+from cirq_noisy_ae.problems.variables.truth_tables import marking
 from cirq_noisy_ae.readers.names import Names
 from cirq_noisy_ae.readers.qiskit_circuits import circuit_from_qiskit
 
@@ -23,7 +25,9 @@ from cirq_noisy_ae.readers.qiskit_circuits import circuit_from_qiskit
 _RULE_QUBITS = 12
 
 
-def from_qiskit(source: Any, flag: Any = None, *, good: Any = None) -> Problem | Quantity:
+def from_qiskit(
+    source: Any, flag: Any = None, *, good: Any = None, observable: Any = None
+) -> Problem | Quantity:
     """Returns the problem of a Qiskit `QuantumCircuit` or an `EstimationProblem`.
 
     Qiskit's qubit k becomes `cirq.LineQubit(k)`, and an unbound parameter a symbol of its name. An
@@ -36,16 +40,24 @@ def from_qiskit(source: Any, flag: Any = None, *, good: Any = None) -> Problem |
             name such as "q[2]".
         good: In place of `flag`, a pattern such as {0: 1, 2: 0} or "q[0]=1,q[2]=0", or a list of
             patterns, of which a good state matches at least one.
+        observable: In place of `flag`, a `SparsePauliOp`, a `Pauli` or a `SparseObservable` on all
+            the circuit's qubits. The value is its expectation, as Qiskit's estimators give it.
 
     Raises:
         InputError: The circuit cannot be inverted, or the problem has a Grover operator of its
             own, a good-state rule that cannot be tabulated, or a map that is not monotonic.
     """
     if hasattr(source, "state_preparation") and hasattr(source, "objective_qubits"):
-        if flag is not None or good is not None:
-            raise InputError("An EstimationProblem has objective qubits. Leave flag and good out.")
+        if any(each is not None for each in (flag, good, observable)):
+            raise InputError(
+                "An EstimationProblem has objective qubits. Leave flag, good and observable out."
+            )
         return _of_estimation_problem(source)
     circuit = _circuit(source, "from_qiskit takes an EstimationProblem or a QuantumCircuit")
+    if observable is not None:
+        if flag is not None or good is not None:
+            raise InputError("An observable takes the place of flag and good. Leave them out.")
+        return cirq_observable(circuit, _pauli_sum(observable, source))
     if good is None:
         return Problem(circuit, None if flag is None else _qubit(source, flag, "The flag"))
     several = isinstance(good, Iterable) and not isinstance(good, Mapping | str)
@@ -61,6 +73,45 @@ def _circuit(source: Any, expected: str) -> cirq.Circuit:
             "file read_problem. Qiskit comes with pip install 'cirq-noisy-ae[qiskit]'."
         )
     return circuit_from_qiskit(source)
+
+
+def _pauli_sum(observable: Any, source: Any) -> cirq.PauliSum:
+    """Returns a Qiskit observable on `LineQubit`s. The last letter of a label is qubit 0."""
+    from qiskit import quantum_info as info
+
+    if isinstance(observable, info.SparseObservable):
+        observable = info.SparsePauliOp.from_sparse_observable(observable)
+    if not isinstance(observable, info.SparsePauliOp | info.Pauli):
+        raise InputError(
+            'observable must be a SparsePauliOp, such as SparsePauliOp(["ZI", "XX"], [1.3, -0.6]), '
+            f"a Pauli or a SparseObservable, not {type(observable).__name__}."
+        )
+    if observable.num_qubits != source.num_qubits:
+        raise InputError(
+            f"The observable has {observable.num_qubits} qubits, and the circuit "
+            f"{source.num_qubits}. Pad it with I. For a transpiled circuit, pass "
+            "observable.apply_layout(circuit.layout)."
+        )
+    total = cirq.PauliSum()
+    for letters, places, coefficient in _sparse_terms(info.SparsePauliOp(observable)):
+        factors = dict(zip(map(cirq.LineQubit, places), letters, strict=True))
+        total += cirq.PauliString(factors, coefficient=coefficient)
+    return total
+
+
+def _sparse_terms(observable: Any) -> list[tuple[str, list[int], complex]]:
+    if names := sorted(parameter.name for parameter in observable.parameters):
+        raise InputError(
+            f"The observable has unbound parameters: {', '.join(names)}. Only the circuit may hold "
+            "them, so call observable.assign_parameters first."
+        )
+    terms = [
+        (text, places, complex(number)) for text, places, number in observable.to_sparse_list()
+    ]
+    # Cirq's sum would drop a NaN in silence.
+    if not np.isfinite([number for _, _, number in terms]).all():
+        raise InputError("The observable's coefficients must be real and finite.")
+    return terms
 
 
 def _check_unmoved(source: Any) -> None:

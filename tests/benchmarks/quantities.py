@@ -1,8 +1,9 @@
-"""Sums of Pauli strings, quantiles and tail means, at survival 0.95 and on `willow_pink`."""
+"""Sums, quantiles and tail means, at survival 0.95 and on `willow_pink`."""
 
 import functools
 import itertools
 import math
+import resource
 import tempfile
 import time
 from pathlib import Path
@@ -108,6 +109,62 @@ def risk(bench):
     scoring.report_worst("The same: half-width", widths, most=0.4, unit="% of the range")
 
 
+def threshold_gates(count, seeds):
+    """Returns the most CZ gates in an iteration, over five thresholds of each book of loans."""
+    device, rows = nae.Device(noise=nae.GateNoise(1e-5, 1e-6, 0), spare=1), []
+    for seed in seeds:
+        risk = nae.quantile(*quantities.loans(count, seed), 0.99)
+        places = np.linspace(0, len(risk.rule.values) - 2, 5).astype(int)
+        plans = [nae.plan(risk.part(risk.rule.name(place)), device, queries=10) for place in places]
+        rows.append([max(plan.two_qubit_gates_per_iteration for plan in plans)])
+    return rows
+
+
+def gates(bench):
+    most = {12: 600, 24: 1100}
+    for (count,), rows in bench.cells(threshold_gates, [(12,), (24,)], 4).items():
+        what = f"A threshold on {count} loans: the most CZ in an iteration"
+        report(what, (rows.max(), 0), most=most[count])
+
+
+def tail_seconds(seeds):
+    """Returns the times of a tail mean of 256 and of 2,560 values, and the peak memory in MB."""
+    rows = []
+    for seed in seeds:
+        seconds = []
+        # The first of the three warms the caches.
+        for count in (16, 256, 2560):
+            chances, start = np.exp(-(np.linspace(-3, 3, count) ** 2) / 2), time.process_time()
+            risk = nae.tail_mean(chances / chances.sum(), np.arange(count), 0.95)
+            nae.estimate(risk, quantities.noisy(seed), nae.Adaptive(queries=1e6), seed=seed)
+            seconds.append(time.process_time() - start)
+        rows.append([*seconds[1:], resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024])
+    return rows
+
+
+def tail_time(bench):
+    (rows,) = bench.cells(tail_seconds, [()], 4).values()
+    report("A tail mean of 2,560 values against 256: time", mean(rows[:, 1] / rows[:, 0]), most=20)
+    report("The same: peak memory of the process", (rows[:, 2].max(), 0), unit=" MB")
+
+
+def two_means(state, relative, seeds):
+    """Estimates 3a − b + 1 for two random tables, to 0.01 or to 1% of its value."""
+    rng = np.random.default_rng(state)
+    tables = [(rng.dirichlet(np.ones(size)), rng.uniform(0, 5, size)) for size in (4, 8)]
+    first, second = (nae.expectation(*table) for table in tables)
+    truth = 3 * np.dot(*tables[0]) - np.dot(*tables[1]) + 1
+    method = nae.Adaptive(epsilon=0.01)
+    return outcomes(3 * first - second + 1, quantities.noisy(), method, truth, 0.01, seeds)
+
+
+def difference(bench):
+    cells = bench.cells(two_means, [(state, False) for state in range(100, 116)], 50)
+    what = "A difference of two problems, ε = 0.01"
+    report(f"{what}: half-width met", rate(pooled(cells, 3) <= 1), least=100, unit="%")
+    report_coverage("The same", cells, most=None)
+
+
 def on_willow(seeds):
     circuit, pauli = quantities.hydrogen(GROUND_ANGLE)
     truth = np.linalg.eigvalsh(pauli.matrix())[0]
@@ -162,5 +219,5 @@ def kills(bench):
 
 
 if __name__ == "__main__":
-    cases = (sums, epsilon, scaling, risk, hydrogen, kills)
+    cases = (sums, epsilon, difference, scaling, risk, gates, tail_time, hydrogen, kills)
     scoring.Bench(__doc__, {case.__name__: case for case in cases})

@@ -275,3 +275,40 @@ def test_a_qiskit_circuit_as_a_loading_is_told_a_way_that_keeps_its_order():
 def test_estimate_sends_what_is_qiskits_to_from_qiskit():
     with pytest.raises(nae.InputError, match="EstimationProblem use from_qiskit"):
         nae.estimate(scrambled(1))
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda: info.SparsePauliOp(["ZII", "IXY", "III", "ZII", "YZX"], [1.3, -0.6, 2, 0.1, 0.4]),
+        lambda: info.SparsePauliOp(["IIZ"], [2]),
+        lambda: info.SparsePauliOp(["III"], [0]),
+        lambda: info.Pauli("-XIY"),
+        lambda: info.SparseObservable("1I+"),
+    ],
+)
+def test_an_observable_keeps_qiskits_order_of_qubits(make):
+    circuit, observable = scrambled(3), make()
+    circuit.cx(0, 2)
+    if isinstance(pauli := observable, info.SparseObservable):
+        pauli = info.SparsePauliOp.from_sparse_observable(observable)
+    expected = info.Statevector(circuit).expectation_value(pauli).real
+    assert nae.true_value(nae.from_qiskit(circuit, observable=observable)) == pytest.approx(
+        expected
+    )
+
+
+@pytest.mark.parametrize(
+    "make, cause",
+    [
+        (lambda: {"observable": info.SparsePauliOp("ZZ")}, "has 2 qubits"),
+        (lambda: {"observable": info.Pauli("iZZZ")}, "real"),
+        (lambda: {"observable": info.SparsePauliOp(["ZZZ", "XII"], [1, math.nan])}, "finite"),
+        (lambda: {"observable": info.SparsePauliOp("ZZZ") * qiskit.circuit.Parameter("w")}, "w"),
+        (lambda: {"observable": "ZZZ"}, "SparsePauliOp"),
+        (lambda: {"observable": info.Pauli("ZZZ"), "flag": 0}, "Leave them out"),
+    ],
+)
+def test_bad_observables(make, cause):
+    with pytest.raises(nae.InputError, match=cause):
+        nae.from_qiskit(scrambled(3), **make())

@@ -1,1 +1,1 @@
-"""Values that take several problems: sums of Pauli strings, quantiles and tail means."""
+"""Values that take several problems: sums, quantiles and tail means."""

@@ -12,7 +12,12 @@ from cirq_noisy_ae.results.storage import records
 from cirq_noisy_ae.results.storage.records import list_of, mapping_of, number, text
 
 FORMAT = "cirq-noisy-ae combined result"
-VERSION = 1
+VERSION = 2
+
+
+def version_for(rule: Rule) -> int:
+    """Returns the oldest version that holds `rule`. Version 2 added a sum's centres."""
+    return 2 if isinstance(rule, SumRule) and rule.centres else 1
 
 
 def is_combined(document: Any) -> bool:
@@ -55,7 +60,9 @@ def load_rule(fields: Any, names: Collection[str]) -> Rule:
             raise InputError("The part 'probability' is missing. Was it edited?")
     elif kind == "sum":
         weights = record.take("weights", mapping_of(lambda name, x: checks.real(name, x, 0)))
-        rule, known = SumRule(record.take("constant", checks.real), weights), set(weights)
+        centres = record.take("centres", mapping_of(checks.real), {})
+        rule, known = SumRule(record.take("constant", checks.real), weights, centres), set(weights)
+        names = [*names, *centres]
     else:
         values = record.take("values", list_of(checks.real))
         if not values or any(a >= b for a, b in itertools.pairwise(values)):

@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING, Any
 
 import attrs
 
+from cirq_noisy_ae.inference.intervals import z_score
 from cirq_noisy_ae.results import report
-from cirq_noisy_ae.results.combined import combined_file
+from cirq_noisy_ae.results.combined import combined_file, term_names
 from cirq_noisy_ae.results.combined.rules import FunctionRule, Joined, PartResults, Rule, SumRule
 from cirq_noisy_ae.results.combined.tail_rule import TailRule
 from cirq_noisy_ae.results.storage import result_file
@@ -63,6 +64,18 @@ class CombinedResult:
         """Where the queries went: by purpose, and by readout for the estimate itself."""
         return dict(sum((Counter(part.spending) for part in self.parts.values()), Counter()))
 
+    @property
+    def sampling_error(self) -> float | None:
+        """For a sum, the value's standard error from as many noiseless plain shots as queries.
+
+        Pauli strings that commute qubit by qubit share their shots. Covariances are left out.
+        """
+        if not isinstance(self.rule, SumRule) or not self.queries:
+            return None
+        measured = {name: part.probability for name, part in self.parts.items()}
+        probabilities = dict.fromkeys(self.rule.weights, 0.5) | measured
+        return term_names.sampling_deviation(self.rule.weights, probabilities) / self.queries**0.5
+
     def __getattr__(self, name: str) -> Any:
         if re.fullmatch("(theta|probability)(_interval)?|survival|counts", name):
             if isinstance(self.rule, FunctionRule):
@@ -74,7 +87,7 @@ class CombinedResult:
         """Returns the document that `save` writes, as plain lists, dicts, numbers and text."""
         return {
             "format": combined_file.FORMAT,
-            "version": combined_file.VERSION,
+            "version": combined_file.version_for(self.rule),
             "value": dump_number(self.value),
             "value_interval": [dump_number(end) for end in self.value_interval],
             "confidence": float(self.confidence),
@@ -128,6 +141,11 @@ class CombinedResult:
             words = "for model error, which more shots do not shrink"
             rows.append(("allowance", f"{self.allowance:.2e} {words}"))
         rows.append(("spent", f"{self.queries:,} queries in {self.shots:,} shots"))
+        if self.sampling_error:
+            half_width = z_score(self.confidence) * self.sampling_error
+            shared = ", and shared by commuting strings" * self._has_shared_shots()
+            words = f"a half-width of about {half_width:.2e} from as many shots, with no noise"
+            rows.append(("plain sampling", words + shared))
         costliest = sorted(self.parts, key=lambda name: -self.parts[name].queries)
         for name in filter(set(costliest[:_MOST_ROWS]).__contains__, self.parts):
             part = self.parts[name]
@@ -140,6 +158,10 @@ class CombinedResult:
         if isinstance(self.rule, SumRule) and self.rule.constant:
             rows.append(("constant", f"{self.rule.constant:.15g}"))
         return rows + [("warning", warning) for warning in self.warnings if warnings]
+
+    def _has_shared_shots(self) -> bool:
+        assert isinstance(self.rule, SumRule)
+        return len(term_names.commuting_groups(self.rule.weights)) < len(self.rule.weights)
 
     def _headline(self) -> str:
         return report.with_interval(self.value, self.value_interval, self.confidence)

@@ -96,11 +96,18 @@ class Reach(NamedTuple):
 
 @attrs.frozen
 class SumRule(Rule):
-    """`constant` plus terms, each of which lies within its weight of 0."""
+    """`constant` plus terms, each of which lies within its weight of its centre.
+
+    Attributes:
+        constant: The part of the value that takes no query.
+        weights: Half the range of each term, which for a Pauli string is its coefficient's size.
+        centres: The middle of each term's range, where that is not 0.
+    """
 
     kind = "sum"
     constant: float
     weights: Mapping[str, float] = attrs.field(hash=False)
+    centres: Mapping[str, float] = attrs.field(factory=dict, hash=False)
 
     def join(self, parts: PartResults) -> Joined:
         """Adds each side of the intervals by itself, which keeps their skew."""
@@ -112,14 +119,16 @@ class SumRule(Rule):
             reach = Reach.of(part)
             # A fit cannot pass an end of the range, so the errors of terms that sit there, as in
             # an eigenstate, all have one sign. A plain share of shots has no such bias.
-            gaps = np.maximum([weight + part.value, weight - part.value], 0)
+            off_centre = part.value - self.centres.get(name, 0.0)
+            gaps = np.maximum([weight + off_centre, weight - off_centre], 0)
             fitted = not part.own_estimate and (part.survival is not None or part.counts.gate_noise)
             at_end, near_end = ((gaps <= k * reach.full) & fitted for k in (_AT_END, _NEAR_END))
             shots = np.hypot(shots, np.where(at_end, 0, np.where(near_end, gaps, reach.shots)))
             allowance += np.where(at_end, 0, reach.allowance)
             bound += np.where(at_end, gaps, reach.bound)
             lasting += np.where(at_end, 0, reach.lasting)
-        value = math.fsum([self.constant, *(part.value for part in parts.values())])
+        unmeasured = (centre for name, centre in self.centres.items() if name not in parts)
+        value = math.fsum([self.constant, *unmeasured, *(part.value for part in parts.values())])
         below, above = (np.hypot(shots, allowance) + bound).tolist()
         return Joined(value, (value - below, value + above), float(lasting.mean()))
 
@@ -129,8 +138,8 @@ class SumRule(Rule):
             return []
         return [
             f"{len(missing):,} of the {len(self.weights):,} terms never ran; the heaviest is "
-            f"{max(missing, key=self.weights.__getitem__)}. Such a term counts as 0, and the "
-            f"interval spans its whole range. {GO_ON}"
+            f"{max(missing, key=self.weights.__getitem__)}. Such a term counts as the middle of "
+            f"its range, and the interval spans all of it. {GO_ON}"
         ]
 
     def is_minor(self, part: Findings, name: str, whole: Joined) -> bool:
@@ -138,8 +147,10 @@ class SumRule(Rule):
         return part.value_interval[1] - part.value_interval[0] <= 0.4 * whole.half_width
 
     def record(self) -> dict[str, Any]:
-        """Adds the constant and the weights."""
-        return {"kind": self.kind, "constant": self.constant, "weights": dict(self.weights)}
+        """Adds the constant, the weights and any centres."""
+        record = {"kind": self.kind, "constant": self.constant, "weights": dict(self.weights)}
+        # A journal knows its sum by this record, so one of Pauli strings must gain no key.
+        return record | {"centres": dict(self.centres)} if self.centres else record
 
 
 @attrs.frozen

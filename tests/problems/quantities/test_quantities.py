@@ -9,7 +9,7 @@ import pytest
 import sympy
 
 import cirq_noisy_ae as nae
-from cirq_noisy_ae.problems.quantities.truth_tables import marking
+from cirq_noisy_ae.problems.variables.truth_tables import marking
 from tests import quantities
 from tests.problems import states
 

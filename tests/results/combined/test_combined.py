@@ -87,9 +87,12 @@ def test_if_its_parts_hold_a_tail_interval_holds_from_any_threshold(part, seed):
     assert low - 1e-9 <= min(means) <= high + 1e-9
 
 
-@pytest.mark.parametrize("kind, truth", [("sum", 2.3866119), ("tail_mean", 6.5)])
-def test_version_1_opens_saves_refits_and_plots(stored, kind, truth, tmp_path):
-    result = stored[kind]
+@pytest.mark.parametrize(
+    "kind, truth", [("sum_v1", 2.3866119), ("tail_mean_v1", 6.5), ("difference_v2", 55)]
+)
+def test_each_version_opens_saves_refits_and_plots(kind, truth, tmp_path):
+    result = nae.Result.load(SAMPLES / f"{kind}.json")
+    assert result.to_dict()["version"] == int(kind[-1])
     assert result.value_interval[0] < truth < result.value_interval[1]
     result.save(path := tmp_path / "result.json")
     assert nae.Result.load(path) == result
@@ -107,7 +110,7 @@ def test_version_1_opens_saves_refits_and_plots(stored, kind, truth, tmp_path):
 @pytest.mark.parametrize(
     "change, cause",
     [
-        ({"version": 2}, "Upgrade"),
+        ({"version": 3}, "Upgrade"),
         ({"parts": {"above 1.0": {}}}, "above 1.0"),
         ({"rule": {"kind": "quantile", "level": 0.5, "values": [2, 1]}}, "must rise"),
         ({"rule": {"kind": "sum", "constant": 0, "weights": {}}}, "no part"),

@@ -1,0 +1,1 @@
+"""Random variables on qubits: their values, and the gates that turn a flag by them."""
