@@ -1,24 +1,33 @@
 """Forecasts for a quantity, from those of its parts."""
 
+import functools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 
 from cirq_noisy_ae import checks
+from cirq_noisy_ae.errors import InputError
 from cirq_noisy_ae.estimators.adaptive.allowed import QUEUED_ROUNDS
 from cirq_noisy_ae.estimators.adaptive.depth_choice import PAYING_GAIN
 from cirq_noisy_ae.estimators.parts.bisection import SEARCH_SHARE
+from cirq_noisy_ae.inference.intervals import z_score
 from cirq_noisy_ae.problems.quantities.quantity import Quantity, Terms
-from cirq_noisy_ae.results.combined.rules import FunctionRule
+from cirq_noisy_ae.results.combined import term_names
+from cirq_noisy_ae.results.combined.rules import FunctionRule, SumRule
 from cirq_noisy_ae.results.combined.tail_rule import MEAN, TailRule
 
 # `plan`, with its device and its survival given.
 Planner = Callable[..., Any]
+# A guess at the probability of every part, or of some parts by name.
+Guess = float | Mapping[str, float] | None
 
 _STAGES = 2  # How often a term or a threshold is given queries, on a device with a queue.
 _MARGIN = 0.1  # A threshold is taken to miss the level by this share of the tail.
+_MET = 1.02  # A forecast meets epsilon if it is within this factor.
+_NEAR_END = 0.01  # The probability of a cheap term: a Pauli string whose mean is ±0.98.
+_LEAST_SLOPE = 0.02  # Of sin 2θ. A term that is guessed to be certain still needs some queries.
 
 
 def forecast(
@@ -27,15 +36,18 @@ def forecast(
     queries: int | None,
     epsilon: float | None,
     confidence: float,
-    probability: float | None,
+    probability: Guess,
 ) -> tuple[Any, dict[str, Any]]:
     """Returns the plan of the costliest part, and the attributes in which the whole differs.
 
     `queries` is None only if there is an `epsilon`.
     """
+    guesses = _guesses(quantity, probability)
     if isinstance(quantity, Terms):
-        parts, whole = _terms(quantity, plan, queries, epsilon, confidence, probability)
+        parts, whole = _terms(quantity, plan, queries, epsilon, confidence, guesses)
         counts = dict.fromkeys(parts, 1)
+        if isinstance(quantity.rule, SumRule) and not guesses:
+            whole["warnings"] += (_unguessed(quantity, plan, parts, epsilon, confidence, whole),)
     else:
         parts, counts, whole = _search(quantity, plan, queries, epsilon, confidence)
     for total in ("queries", "shots", "jobs"):
@@ -45,12 +57,78 @@ def forecast(
         # The terms' rounds go out together, unless a service takes few circuits in a job.
         most = max(part.jobs for part in parts.values())
         whole["jobs"] = most + _STAGES if most <= 2 * QUEUED_ROUNDS else whole["jobs"]
-    if whole["queries"] is None or (epsilon and whole["epsilon"] > 1.02 * epsilon):
+    if whole["queries"] is None or (epsilon and whole["epsilon"] > _MET * epsilon):
         whole["warnings"] += (f"A half-width of {epsilon:g} is out of reach of this budget.",)
     # What a part says of its own share of epsilon would only mislead.
     told = (w for part in parts.values() for w in part.warnings if "half-width" not in w)
     whole["warnings"] += tuple(dict.fromkeys(told))
     return max(parts.values(), key=lambda part: part.queries or math.inf), whole | {"parts": parts}
+
+
+def sampling_queries(
+    quantity: Quantity, half_width: float, confidence: float, probability: Guess
+) -> float | None:
+    """Returns the shots that plain sampling with no noise needs for `half_width`, if it is known.
+
+    Pauli strings that commute qubit by qubit share their shots. A part with no guess is taken at
+    the probability 1/2, as in the forecast. For a search, it depends on the whole distribution.
+    """
+    if not isinstance(quantity, Terms) or not half_width:
+        return None
+    guesses = _guesses(quantity, probability)
+    weights = {name: _slope(quantity, guesses) * size / 2 for name, size in quantity.ranges.items()}
+    deviation = term_names.sampling_deviation(weights, dict.fromkeys(weights, 0.5) | guesses)
+    return (z_score(confidence) * deviation / half_width) ** 2
+
+
+def _guesses(quantity: Quantity, probability: Guess) -> dict[str, float]:
+    """Returns the probability of each term that has a guess."""
+    if isinstance(probability, Mapping):
+        if not isinstance(quantity, Terms):
+            raise InputError(f"A {quantity.rule.kind} has no fixed parts. Leave probability out.")
+        for name in probability:
+            checks.choice("Each name in probability", name, quantity.terms)
+        return {n: checks.real(f"The probability of {n}", p, 0, 1) for n, p in probability.items()}
+    if probability is None or not isinstance(quantity, Terms):
+        return {}
+    return dict.fromkeys(quantity.terms, probability)
+
+
+def _slope(terms: Terms, guesses: Mapping[str, float]) -> float:
+    """Returns how fast the whole moves with its parts' values, which is 1 for a sum."""
+    if not (isinstance(terms.rule, FunctionRule) and (function := terms.rule.function)):
+        return 1.0
+    middle = guesses.get("probability", 0.5)
+    low, high = max(middle - 1e-3, 0), min(middle + 1e-3, 1)
+    return abs(function(high) - function(low)) / (high - low) or 1.0
+
+
+def _unguessed(
+    terms: Terms,
+    plan: Planner,
+    parts: Mapping[str, Any],
+    epsilon: float | None,
+    confidence: float,
+    whole: Mapping[str, Any],
+) -> str:
+    """Says how far the forecast could fall, by planning the heaviest term near an end."""
+    name = max(parts, key=terms.ranges.__getitem__)
+    part, total = parts[name], sum(each.queries or math.inf for each in parts.values())
+    near_end = functools.partial(
+        plan, terms.part(name), confidence=confidence, probability=_NEAR_END
+    )
+    if epsilon and total < math.inf and whole["epsilon"] <= _MET * epsilon:
+        share = (near_end(epsilon=part.epsilon).queries or part.queries) / part.queries
+        span = f"The budget is from about {min(share, 1) * total:.2g} to {total:.2g} queries"
+    else:
+        share = near_end(queries=part.queries or checks.MAX_SHOTS).epsilon / part.epsilon
+        width = whole["epsilon"]
+        span = f"The half-width is from about {min(share, 1) * width:.2g} to {width:.2g}"
+    return (
+        f"{span}. This forecast is the upper end. The lower is for terms within {_NEAR_END:.0%} of "
+        "an end of their range, such as Pauli strings near ±1. For a closer forecast, guess each "
+        f"part's probability, as in probability={{{name!r}: 0.02, ...}}."
+    )
 
 
 def _terms(
@@ -59,22 +137,25 @@ def _terms(
     cap: int | None,
     epsilon: float | None,
     level: float,
-    guess: float | None,
+    guesses: Mapping[str, float],
 ) -> tuple[dict[str, Any], dict[str, Any]]:
-    """Shares the budget by weight, and adds up the half-widths as an estimate does."""
-    names, sizes = list(terms.ranges), np.array(list(terms.ranges.values()))
-    shares, slope = sizes / sizes.sum(), 1.0
-    if isinstance(terms.rule, FunctionRule) and (function := terms.rule.function):
-        middle = 0.5 if guess is None else guess
-        low, high = max(middle - 1e-3, 0), min(middle + 1e-3, 1)
-        slope = abs(function(high) - function(low)) / (high - low) or 1.0
+    """Shares the budget, and adds up the half-widths, as an estimate does.
+
+    A term's share is in proportion to the slope of its value in θ, which is its range times sin 2θ.
+    """
+    names, slope = list(terms.ranges), _slope(terms, guesses)
+    chances = np.array([guesses.get(name, 0.5) for name in names])
+    sines = np.maximum(2 * np.sqrt(chances * (1 - chances)), _LEAST_SLOPE)
+    sizes = sines * list(terms.ranges.values())
+    shares = sizes / sizes.sum()
 
     def plans(key: str, amounts: Any) -> list[Any]:
         return [
-            plan(terms.part(name), confidence=level, probability=guess, **{key: amount})
+            plan(terms.part(name), confidence=level, probability=guesses.get(name), **{key: amount})
             for name, amount in zip(names, amounts, strict=True)
         ]
 
+    # What no budget takes off each half-width: the allowance for model error.
     floors = np.array([p.epsilon for p in plans("queries", [checks.MAX_SHOTS] * len(names))])
     found: list[Any] = []
     if epsilon is not None:
