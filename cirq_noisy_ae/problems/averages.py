@@ -1,6 +1,8 @@
 """Ready-made problems whose value is a weighted sum: a mean, an integral and an option's price."""
 
+import functools
 import math
+import reprlib
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -21,6 +23,7 @@ def expectation(
     *,
     loading: Loading | None = None,
     qubits: Sequence[cirq.Qid] | None = None,
+    payoff: Callable[[float], float] | None = None,
 ) -> Problem:
     """Returns the problem whose value is the mean of `values`, Σ P(x)·values[x].
 
@@ -35,11 +38,18 @@ def expectation(
         loading: Another name for `probabilities`.
         qubits: The circuit's qubits that hold the outcome, with the most significant bit first.
             The default is all of them, sorted.
+        payoff: A function of one value, whose mean is taken instead. For a weighted sum, it takes
+            a table with an entry for each unit that the sum spans.
     """
     if (probabilities is None) == (loading is None):
         raise InputError("Give the probabilities, or the circuit that loads them, exactly once.")
     source = loading if probabilities is None else probabilities
-    return Distribution.of(source, values, qubits).mean()
+    distribution = Distribution.of(source, values, qubits)
+    if payoff is None:
+        return distribution.mean()
+    if not callable(payoff):
+        raise InputError(f"payoff must be a function of one number, not {reprlib.repr(payoff)}.")
+    return distribution.mean_of(functools.partial(_height, payoff, name="payoff", point="value"))
 
 
 def integral(f: Callable[[float], float], a: float, b: float, n: int = 5) -> Problem:
@@ -108,11 +118,11 @@ def _normal_mass(edges: np.ndarray) -> np.ndarray:
     return np.where(edges[:-1] > 0, -np.diff(above), np.diff(below))
 
 
-def _height(f: Callable[[float], Any], x: float) -> float:
+def _height(f: Callable[[float], Any], x: float, name: str = "f", point: str = "midpoint") -> float:
     try:
         height = f(x)
     except (ArithmeticError, ValueError) as error:
-        raise InputError(f"f fails at the midpoint {x:g}: {error}.") from error
+        raise InputError(f"{name} fails at the {point} {x:g}: {error}.") from error
     if isinstance(height, np.ndarray | np.generic) and height.size == 1:
         height = height.item()
-    return checks.real(f"f({x:g})", float(height) if isinstance(height, bool) else height)
+    return checks.real(f"{name}({x:g})", float(height) if isinstance(height, bool) else height)

@@ -1,7 +1,7 @@
 """A random variable on qubits: a circuit that loads its outcomes, and the value of each."""
 
 import reprlib
-from collections.abc import Iterable, Mapping, Set
+from collections.abc import Callable, Iterable, Mapping, Set
 from typing import Any, Self
 
 import attrs
@@ -70,6 +70,10 @@ class Distribution:
     def mean(self) -> Problem:
         """Returns the problem whose value is E[X]."""
         return self._problem(self.values.mean(self._qubits))
+
+    def mean_of(self, f: Callable[[float], float]) -> Problem:
+        """Returns the problem whose value is E[f(X)]."""
+        return self._problem(self.values.mean_of(f, self._qubits))
 
     def above(self, x: float) -> Problem:
         """Returns the problem whose value is P(X > x), for one of the values x."""

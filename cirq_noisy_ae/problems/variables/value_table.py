@@ -1,12 +1,13 @@
 """A random variable with a listed value for each basis state of some qubits."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from typing import NamedTuple
 
 import attrs
 import cirq
 import numpy as np
 
+from cirq_noisy_ae import checks
 from cirq_noisy_ae.problems.loading import multiplexed_ry
 from cirq_noisy_ae.problems.patterns import new_flag
 from cirq_noisy_ae.problems.variables.truth_tables import marking
@@ -43,8 +44,15 @@ class ValueTable:
         """Encodes E[X], with the least value at probability 0 and the greatest at 1."""
         values, flag = self.of_states, new_flag(used)
         low, high = float(values.min()), float(values.max())
+        checks.real("The range of the values", high - low)
         angles = 2 * np.arctan2(np.sqrt(values - low), np.sqrt(high - values))
         return Encoding(multiplexed_ry(angles, self.register, flag), flag, low, high - low)
+
+    def mean_of(self, f: Callable[[float], float], used: Collection[cirq.Qid]) -> Encoding:
+        """Encodes E[f(X)]."""
+        distinct, places = np.unique(self.of_states, return_inverse=True)
+        heights = np.array([f(x) for x in distinct.tolist()])
+        return ValueTable(self.register, heights[places]).mean(used)
 
     def above(self, x: float, used: Collection[cirq.Qid]) -> Encoding:
         """Encodes P(X > x)."""

@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from fractions import Fraction
 from typing import Any
 
@@ -99,16 +99,24 @@ class WeightedSum:
 
     def mean_from(self, x: float, tail: float, used: Collection[cirq.Qid]) -> Encoding:
         """Encodes x + E[max(X − x, 0)] / `tail`."""
-        width = self._span.bit_length()
-        if width > _TABLED_WIDTH and self._level(x) < self._span:
-            return self._mean_by_bits(x, tail, used)
         if self._level(x) == self._span:
             return Encoding([], patterns.new_flag(used), x, 0.0)
+        if self._span.bit_length() > _TABLED_WIDTH:
+            return self._mean_by_bits(x, tail, used)
+        return self.mean_of(lambda value: x + max(value - x, 0) / tail, used)
+
+    def mean_of(self, f: Callable[[float], float], used: Collection[cirq.Qid]) -> Encoding:
+        """Encodes E[f(X)], by a table with one entry for each level of the sum."""
+        if (width := self._span.bit_length()) > limits.GRID_QUBITS:
+            raise InputError(
+                f"The sum spans {self._span:,} units, and a payoff takes fewer than "
+                f"{2**limits.GRID_QUBITS:,}. Round the weights to a larger unit."
+            )
         output = patterns.new_qubits(used, width, "sum")
-        # A level that cannot occur must not stretch the range, which would widen the interval.
-        values = self._values([min(level, self._span) for level in range(2**width)])
-        table = ValueTable(tuple(reversed(output)), np.array(values))
-        turn = table.mean_from(x, tail, {*used, *output})
+        # A level that cannot occur repeats a value, so that it does not widen the interval.
+        places = np.searchsorted(self._levels, np.arange(2**width), side="right") - 1
+        table = ValueTable(tuple(reversed(output)), np.array(self.distinct())[places])
+        turn = table.mean_of(f, {*used, *output})
         return turn._replace(gates=adder.add(self.multiples, -self._least, output) + turn.gates)
 
     def _mean_by_bits(self, x: float, tail: float, used: Collection[cirq.Qid]) -> Encoding:

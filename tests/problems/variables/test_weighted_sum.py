@@ -72,6 +72,20 @@ def test_the_mean_of_a_sum_too_wide_for_a_table(monkeypatch):
         assert states.value(mean) == pytest.approx(x + chances @ np.maximum(sums - x, 0) / 0.2)
 
 
+@pytest.mark.parametrize("count", [3, 8])
+def test_a_payoff_is_called_only_on_sums_that_occur(count):
+    qubits = cirq.LineQubit.range(count)
+    circuit = quantities.ansatz(np.random.default_rng(4), qubits)
+    weights = dict(zip(qubits, [-3, 2, 2, 2, 2, 2, 2, 2], strict=False))
+    chances, sums = outcomes(circuit, weights)
+    payoffs = {total: math.cos(total) for total in sums}
+    mean = nae.expectation(circuit, weights, payoff=payoffs.__getitem__)
+    assert states.value(mean) == pytest.approx(chances @ np.cos(sums))
+    for payoff, cause in [(math.log, "payoff fails at the value -3"), (str, "finite"), (3, "func")]:
+        with pytest.raises(nae.InputError, match=cause):
+            nae.expectation(circuit, weights, payoff=payoff)
+
+
 def test_gates_grow_with_the_bits_times_the_width():
     qubits = cirq.LineQubit.range(60)
     weights = {qubit: 1000 + 37 * k for k, qubit in enumerate(qubits)}
