@@ -70,7 +70,7 @@ def _circuit(source: Any, expected: str) -> cirq.Circuit:
     if not isinstance(source, getattr(sys.modules.get("qiskit"), "QuantumCircuit", ())):
         raise InputError(
             f"{expected}, not {type(source).__name__}. For a Cirq circuit use Problem, and for a "
-            "file read_problem. Qiskit comes with pip install 'cirq-noisy-ae[qiskit]'."
+            "file read_problem. Qiskit comes with this package's extra [qiskit]."
         )
     return circuit_from_qiskit(source)
 
