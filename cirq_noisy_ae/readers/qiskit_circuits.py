@@ -9,8 +9,8 @@ import sympy
 
 from cirq_noisy_ae.errors import InputError
 from cirq_noisy_ae.problems import limits
+from cirq_noisy_ae.readers.qasm.instructions import Instruction, check_gates, to_circuit
 from cirq_noisy_ae.readers.qasm.library import standard_gates
-from cirq_noisy_ae.readers.qasm.steps import Step, check_gates, to_circuit
 from cirq_noisy_ae.readers.qiskit_matrices import MATRIX_QUBITS, exact_matrix
 
 # These take their angle as it is, so it may be a symbol.
@@ -21,12 +21,12 @@ _BASES = frozenset(["x", "y", "z", "h", "rx", "ry", "rz", "p"])
 
 def circuit_from_qiskit(circuit: Any) -> cirq.Circuit:
     """Returns a `QuantumCircuit`, up to a global phase, with its parameters as Sympy symbols."""
-    steps: list[Step] = []
+    steps: list[Instruction] = []
     _write(circuit, range(circuit.num_qubits), steps, 0)
     return to_circuit(steps, dict(enumerate(cirq.LineQubit.range(circuit.num_qubits))))
 
 
-def _write(circuit: Any, wires: Sequence[int], steps: list[Step], level: int) -> None:
+def _write(circuit: Any, wires: Sequence[int], steps: list[Instruction], level: int) -> None:
     if level > limits.NESTING:
         raise InputError(f"The circuit nests deeper than the limit of {limits.NESTING} levels.")
     place = dict(zip(circuit.qubits, wires, strict=True))
@@ -40,11 +40,11 @@ def _write(circuit: Any, wires: Sequence[int], steps: list[Step], level: int) ->
             known = _of_matrix(matrix, len(own))
         for gate, targets, controls, phase in known:
             moved = tuple((own[wire], bit) for wire, bit in controls)
-            steps.append(Step(gate, tuple(own[wire] for wire in targets), moved, phase))
+            steps.append(Instruction(gate, tuple(own[wire] for wire in targets), moved, phase))
         check_gates(len(steps))
 
 
-def _steps(operation: Any, size: int) -> list[Step] | None:
+def _steps(operation: Any, size: int) -> list[Instruction] | None:
     """Returns an operation on the wires 0, 1, …, or None if it has to be broken up."""
     from qiskit import circuit as qc
 
@@ -63,9 +63,9 @@ def _steps(operation: Any, size: int) -> list[Step] | None:
     if isinstance(operation, qc.Barrier | qc.Delay) or not size:
         return []
     if isinstance(operation, qc.Measure):
-        return [Step(cirq.MeasurementGate(1, "end"), (0,))]
+        return [Instruction(cirq.MeasurementGate(1, "end"), (0,))]
     if isinstance(operation, qc.Reset):
-        return [Step(cirq.ResetChannel(), (0,))]
+        return [Instruction(cirq.ResetChannel(), (0,))]
     if isinstance(operation, qc.library.UnitaryGate) and size <= MATRIX_QUBITS:
         return _of_matrix(operation.to_matrix(), size)
     if isinstance(operation, qc.ControlledGate):
@@ -76,12 +76,12 @@ def _steps(operation: Any, size: int) -> list[Step] | None:
     return _standard(operation)
 
 
-def _of_matrix(matrix: np.ndarray, size: int) -> list[Step]:
+def _of_matrix(matrix: np.ndarray, size: int) -> list[Instruction]:
     # Qiskit's first qubit is a matrix's least significant.
-    return [Step(cirq.MatrixGate(matrix, unitary_check=False), tuple(reversed(range(size))))]
+    return [Instruction(cirq.MatrixGate(matrix, unitary_check=False), tuple(reversed(range(size))))]
 
 
-def _standard(operation: Any) -> list[Step] | None:
+def _standard(operation: Any) -> list[Instruction] | None:
     from qiskit.circuit import CircuitInstruction
 
     # A user's own gate may have the name of a standard one.
@@ -93,7 +93,7 @@ def _standard(operation: Any) -> list[Step] | None:
         return gate.steps(*angles)
     if name == "u":
         theta, phi, lam = angles
-        return [Step(each, (0,)) for each in (cirq.rz(lam), cirq.ry(theta), cirq.rz(phi))]
+        return [Instruction(each, (0,)) for each in (cirq.rz(lam), cirq.ry(theta), cirq.rz(phi))]
     return None
 
 

@@ -1,4 +1,9 @@
-"""The search for a quantile, and the tail mean that follows it."""
+"""The search for a quantile, and the tail mean that follows it.
+
+Each threshold x is a sequential test of P(X > x) against 1 − level. A *look* gives the threshold
+more queries, and then reads its interval. While the quantile is uncertain, the tail mean taken from
+it may be too high; `TailRule.bias_bound` says by how much.
+"""
 
 import functools
 import math
@@ -11,21 +16,21 @@ from cirq_noisy_ae.estimators.adaptive.method import Adaptive
 from cirq_noisy_ae.estimators.iterative import Iterative
 from cirq_noisy_ae.estimators.methods import Method
 from cirq_noisy_ae.estimators.parts.part_runs import PartRuns
-from cirq_noisy_ae.estimators.parts.splitting import lasting_share
+from cirq_noisy_ae.estimators.parts.splitting import noise_limited_share
 from cirq_noisy_ae.inference.intervals import z_score
-from cirq_noisy_ae.results.combined.rules import Reach
+from cirq_noisy_ae.results.combined.rules import ErrorBudget
 from cirq_noisy_ae.results.combined.tail_rule import MEAN, MOST_LOOKS, TailRule
 
 RESOLUTION = 1e-3
 """With no budget, a threshold is given up as a tie once it is known to this share of the tail."""
 
 SEARCH_SHARE = 0.25
-"""The most of a tail mean's budget that its search takes, unless its doubt is then the greater."""
+"""The share of a tail mean's budget that its search takes, unless a large bias is left."""
 
 _GROWTH, _QUEUED_GROWTH = 4, 10  # What a look multiplies a threshold's spending by.
 _PATIENCE = 30  # A threshold waits its turn once it has cost this many times all the others.
-_ALL_BUT = 0.97  # More shots are of no use once model error is this share of an interval.
-_MOST_SHARE = 0.75  # What a tail mean's search may take while its doubt is the greater.
+_SYSTEMATIC_SHARE = 0.97  # More shots are of no use once model error is this share of an interval.
+_MOST_SHARE = 0.75  # The search's share while the bias outweighs the mean's own error.
 
 
 def collect(runs: PartRuns) -> None:
@@ -37,12 +42,12 @@ def collect(runs: PartRuns) -> None:
         search.go(cap, lambda: runs.joined().half_width <= (epsilon or 0))
     else:
         search.go(SEARCH_SHARE * cap, functools.partial(_has_had_its_share, runs, rule))
-        search.go(_MOST_SHARE * cap, functools.partial(_doubt_is_the_lesser, runs, rule))
+        search.go(_MOST_SHARE * cap, functools.partial(_bias_is_the_lesser, runs, rule))
         # The mean from the greatest value is that value, and takes no query.
         if (place := rule.start(runs.results)) < len(rule.values) - 1:
             method = runs.method
             if epsilon and isinstance(method, Adaptive | Iterative):
-                room = max(epsilon - rule.doubt(runs.results, place) / 2, epsilon / 4)
+                room = max(epsilon - rule.bias_bound(runs.results, place) / 2, epsilon / 4)
                 method = attrs.evolve(method, epsilon=room)
             if isinstance(method, Adaptive):
                 method = attrs.evolve(method, queries=max(int(cap) - runs.queries, 1))
@@ -60,19 +65,19 @@ def collect(runs: PartRuns) -> None:
 
 
 def _has_had_its_share(runs: PartRuns, rule: TailRule) -> bool:
-    """Says whether the doubt is slight, or the search has taken its share of what ε costs."""
+    """Says whether the bias is slight, or the search has taken its share of what ε costs."""
     if (
         runs.epsilon
         and 0 < _mean_half_width(runs, rule, runs.queries / SEARCH_SHARE) <= runs.epsilon
     ):
         return True
-    # The step to the greatest value counts here, since to pin the quantile there spares the mean.
-    doubt = rule.doubt(runs.results, rule.likeliest(runs.results), to_top=True)
-    return doubt <= _wanted(runs, rule) / 5
+    # The step up to the greatest value counts here: if the quantile is there, no mean need run.
+    bias = rule.bias_bound(runs.results, rule.likeliest(runs.results), to_top=True)
+    return bias <= _wanted(runs, rule) / 5
 
 
-def _doubt_is_the_lesser(runs: PartRuns, rule: TailRule) -> bool:
-    return rule.doubt(runs.results, rule.start(runs.results)) <= 2 * _wanted(runs, rule)
+def _bias_is_the_lesser(runs: PartRuns, rule: TailRule) -> bool:
+    return rule.bias_bound(runs.results, rule.start(runs.results)) <= 2 * _wanted(runs, rule)
 
 
 def _wanted(runs: PartRuns, rule: TailRule) -> float:
@@ -84,9 +89,10 @@ def _mean_half_width(runs: PartRuns, rule: TailRule, queries: float) -> float:
     if not (queries and runs.results):
         return 0.0
     known = max(runs.results.values(), key=lambda part: part.queries)
-    step, lasting = known.queries / queries, lasting_share(known)
-    error = known.shot_error * math.sqrt(lasting * step + (1 - lasting) * step**2)
-    # The flag's chance is at most the tail's, and is taken to be a quarter of it.
+    step, limited = known.queries / queries, noise_limited_share(known)
+    error = known.shot_error * math.sqrt(limited * step + (1 - limited) * step**2)
+    # The value is (top − x)·p/tail, and its slope in θ is about 2·(top − x)·√p/tail. The flag's
+    # probability p is at most the tail, and is taken to be a quarter of it.
     slope = (rule.values[-1] - rule.values[rule.start(runs.results)]) / math.sqrt(1 - rule.level)
     return slope * z_score(runs.confidence) * error
 
@@ -149,7 +155,7 @@ class _Search:
             not (went_on and (runs.staged or isinstance(runs.method, Iterative)))
             or self._looks[place] == MOST_LOOKS
             or (unbounded and high - low <= 2 * RESOLUTION * self._tail)
-            or Reach.of(part).lasting.sum() > _ALL_BUT * (high - low)
+            or ErrorBudget.of(part).irreducible.sum() > _SYSTEMATIC_SHARE * (high - low)
         ):
             self._finished.add(place)
 
@@ -172,7 +178,8 @@ class _Search:
         return self._first_total()
 
     def _first_total(self) -> float:
-        # About what tells the level's angle from 0. In a queue, a look costs more than its shots.
+        # About the queries that tell θ = √tail from 0. Where each look waits in a queue, a larger
+        # first one saves waits.
         first = 60 / math.sqrt(self._tail) * (_QUEUED_GROWTH if self.runs.queued else 1)
         return max(first, (self.runs.cap or 0) / _GROWTH ** (MOST_LOOKS - 1))
 

@@ -1,4 +1,9 @@
-"""How the terms of a sum share one budget or one epsilon."""
+"""How the terms of a sum share one budget or one epsilon.
+
+The variance of the sum is least when one more query would take the same off it in every term. A
+pilot stage shares queries by the terms' ranges. Later stages read each term's variance from its own
+interval, and bring the terms up to that balance.
+"""
 
 import math
 from collections.abc import Callable, Mapping
@@ -10,18 +15,18 @@ import numpy as np
 from cirq_noisy_ae.estimators.adaptive.method import Adaptive
 from cirq_noisy_ae.estimators.iterative import Iterative
 from cirq_noisy_ae.estimators.parts.part_runs import PartRuns
-from cirq_noisy_ae.results.combined.rules import Reach
+from cirq_noisy_ae.results.combined.rules import ErrorBudget
 from cirq_noisy_ae.results.result import Result
 
 AMPLIFIED = 300
-"""With fewer queries than this, finding the way to a useful depth costs all that it gains."""
+"""A term with fewer queries is sampled plainly: finding a useful depth would cost all it gains."""
 
 _PILOT, _QUEUED_PILOT = 0.03, 0.08  # The part of a budget that goes by the weights alone.
-_SECOND = 0.3  # Where the split is revised again, unless each stage costs a wait.
+_SECOND = 0.3  # The share of a budget after which the split is revised again, if there is no queue.
 _GROWTH, _QUEUED_GROWTH = 10, 40  # The most that one stage multiplies the spending by.
 # A long run's error, in units of the query limit.
 _OVER_LIMIT, _OVER_LIMIT_WITH_GATE_NOISE = 1.15, 2.0
-_EARLY = 10_000  # With fewer queries a term, an allowance may yet shrink.
+_EARLY = 10_000  # Below so many queries a term, its systematic uncertainty may yet shrink.
 _MOST_STAGES = 40
 
 
@@ -40,12 +45,13 @@ def _by_budget(runs: PartRuns, weights: Mapping[str, float]) -> None:
     _pilot(runs, weights, cap)
     for total in [cap] if runs.queued else [_SECOND * cap, cap]:
         if total > runs.queries:
-            _extend(runs, _Outlook.of(runs).sharing(total), last=total == cap)
+            _extend(runs, _VarianceModel.of(runs).sharing(total), last=total == cap)
 
 
 def _by_epsilon(runs: PartRuns, weights: Mapping[str, float], epsilon: float) -> None:
     cap, growth = runs.cap or 0, _QUEUED_GROWTH if runs.queued else _GROWTH
-    # A run without noise takes about ten times this. The pilot stays small, as ε may be far.
+    # Without noise a run takes about 10·ratio queries, and plain sampling about ratio². The pilot
+    # takes the lesser, and stays small in case ε is out of reach.
     ratio = min(sum(weights.values()) / epsilon, _EARLY * len(weights))
     _pilot(runs, weights, min(max(min(10 * ratio, ratio**2), 20 * len(weights)), cap), every=True)
     needed = before = math.inf
@@ -53,7 +59,7 @@ def _by_epsilon(runs: PartRuns, weights: Mapping[str, float], epsilon: float) ->
         whole, spent = runs.joined(), runs.queries
         if whole.half_width <= epsilon:
             return
-        shrinking = max(_beyond(whole.half_width, whole.allowance), 1e-6 * whole.half_width)
+        shrinking = max(_without(whole.half_width, whole.allowance), 1e-6 * whole.half_width)
         if (
             whole.allowance >= epsilon
             and shrinking < whole.allowance
@@ -61,17 +67,17 @@ def _by_epsilon(runs: PartRuns, weights: Mapping[str, float], epsilon: float) ->
         ):
             break
         # The allowance of a short run rests on a rough survival, so it may yet fall below ε.
-        room = _beyond(epsilon, whole.allowance) or 0.7 * whole.allowance
-        outlook = _Outlook.of(runs)
-        needed = outlook.cost((room / shrinking) ** 2 / (1.2 if runs.queued else 1.05))
+        room = _without(epsilon, whole.allowance) or 0.7 * whole.allowance
+        variances = _VarianceModel.of(runs)
+        needed = variances.cost((room / shrinking) ** 2 / (1.2 if runs.queued else 1.05))
         if spent >= cap or (needed > 2 * cap and spent > min(0.02 * cap, 1e5 * len(weights))):
             break
-        # From afar the forecast is rough, and stopping short wastes nothing but a stage.
+        # A forecast far beyond the queries spent is rough. Aiming short only costs one more stage.
         aim = needed if needed < 3 * spent or runs.queued else 0.6 * needed
-        # An interval that has widened has met a misfit, which a few more shots may clear.
+        # An interval widens if a fit is poor, perhaps by chance. A small stage may clear that.
         most, before = 2 if whole.half_width > before else growth, whole.half_width
         total = min(max(aim, 1.05 * spent + len(weights)), most * spent, cap)
-        if not _extend(runs, outlook.sharing(total), last=aim == needed, main=total > needed / 5):
+        if not _extend(runs, variances.sharing(total), last=aim == needed, main=total > needed / 5):
             break
     _shortfall(runs, epsilon, needed)
 
@@ -129,7 +135,7 @@ def _extend(runs: PartRuns, totals: Mapping[str, int], *, last: bool, main: bool
     """Brings the terms up to `totals`, and returns whether anything was spent."""
     methods = {}
     for name, total in totals.items():
-        # A small step costs a fit as a large one does, so it waits for the last stage.
+        # Each step costs a fit, so one of under 30% waits for the last stage.
         if total > runs.spent(name) * (1 if last else 1.3):
             plain = total < AMPLIFIED and runs.results[name].survival is None
             methods[name] = runs.up_to(name, total, main=main, plain=plain)
@@ -155,10 +161,11 @@ def _shortfall(runs: PartRuns, epsilon: float, needed: float) -> None:
     )
 
 
-def lasting_share(part: Result) -> float:
+def noise_limited_share(part: Result) -> float:
     """Returns the part of a result's variance that falls as 1/queries, not as its square.
 
-    The rest is the price of finding θ, or without noise all of it.
+    Noise sets the first rate. The second is the Heisenberg rate, which holds without noise, and
+    while the depths are still growing.
     """
     if part.survival is None or not part.shot_error:
         return 1.0
@@ -167,7 +174,7 @@ def lasting_share(part: Result) -> float:
 
 
 @attrs.frozen(eq=False)
-class _Outlook:
+class _VarianceModel:
     """Each term's variance, as slow/q + fast/q² at q queries, in units of the present total."""
 
     names: list[str]
@@ -176,17 +183,19 @@ class _Outlook:
     fast: np.ndarray
 
     @classmethod
-    def of(cls, runs: PartRuns) -> "_Outlook":
+    def of(cls, runs: PartRuns) -> "_VarianceModel":
         """Reads the terms' intervals, which hold their weights, their slopes and their noise."""
         parts = runs.results.values()
         spent = np.array([part.queries for part in parts], dtype=float)
-        reaches = map(Reach.of, parts)
-        widths = np.array([_beyond(reach.full.sum(), reach.lasting.sum()) for reach in reaches])
+        budgets = map(ErrorBudget.of, parts)
+        widths = np.array(
+            [_without(errors.full.sum(), errors.irreducible.sum()) for errors in budgets]
+        )
         variances = np.maximum(widths / (widths.max() or 1), 1e-30) ** 2
         variances /= variances.sum()
         capped = isinstance(runs.method, Adaptive) and runs.method.max_depth is not None
-        lasting = np.array([1.0 if capped else lasting_share(part) for part in parts])
-        slow, fast = variances * spent * lasting, variances * spent**2 * (1 - lasting)
+        limited = np.array([1.0 if capped else noise_limited_share(part) for part in parts])
+        slow, fast = variances * spent * limited, variances * spent**2 * (1 - limited)
         return cls(list(runs.results), spent, slow, fast)
 
     def sharing(self, total: float) -> dict[str, int]:
@@ -202,7 +211,7 @@ class _Outlook:
         )
 
     def _least(self, enough: Callable[[np.ndarray], bool]) -> np.ndarray:
-        """Raises all terms to one gain for each query, the greatest that is `enough`."""
+        """Returns the least queries that are `enough`, with one marginal gain in all terms."""
         low, high = -200.0, 5.0
         for _ in range(40):
             middle = (low + high) / 2
@@ -210,6 +219,7 @@ class _Outlook:
         return self._at(low)
 
     def _at(self, log_gain: float) -> np.ndarray:
+        """Solves slow/q² + 2·fast/q³ = gain for each term, by fixed-point iteration."""
         gain = math.exp(log_gain)
         queries = np.sqrt(self.slow / gain) + np.cbrt(2 * self.fast / gain)
         for _ in range(4):
@@ -217,7 +227,7 @@ class _Outlook:
         return np.maximum(queries, self.spent)
 
 
-def _beyond(width: float, allowance: float) -> float:
+def _without(width: float, allowance: float) -> float:
     """Returns what `width` holds in quadrature beside `allowance`."""
     return width * math.sqrt(1 - (allowance / width) ** 2) if width > allowance else 0.0
 

@@ -16,7 +16,7 @@ Cube = tuple[tuple[int, int], ...]
 _MOST_PIECES = 4000
 
 
-class _Shapeless(Exception):
+class _Unstructured(Exception):
     """A table has too many pieces."""
 
 
@@ -32,7 +32,7 @@ def marking(
     together = multiplexed_ry(math.pi * table, register, flag)
     try:
         cubes = _cubes(table, len(register))
-    except _Shapeless:
+    except _Unstructured:
         return together
     if sum(_cost(len(cube)) for cube in cubes) > sum(len(op.qubits) == 2 for op in together):
         return together
@@ -57,7 +57,7 @@ def _cubes(table: np.ndarray, size: int) -> list[Cube]:
         if index == size or not bits:
             return [()] * bits
         if expand.cache_info().currsize > _MOST_PIECES:
-            raise _Shapeless
+            raise _Unstructured
         half = 2 ** (size - index - 1)
         low, high = bits & (1 << half) - 1, bits >> half
         zero, one, change = (expand(piece, index + 1) for piece in (low, high, low ^ high))

@@ -11,13 +11,13 @@ from cirq_noisy_ae import progress
 from cirq_noisy_ae.errors import InputError
 from cirq_noisy_ae.problems import limits
 from cirq_noisy_ae.readers.qasm.expressions import Evaluator
+from cirq_noisy_ae.readers.qasm.instructions import Controls, Instruction, check_gates, power
 from cirq_noisy_ae.readers.qasm.library import StandardGate, standard_gates
 from cirq_noisy_ae.readers.qasm.pragmas import Matrix
 from cirq_noisy_ae.readers.qasm.register import Register
 from cirq_noisy_ae.readers.qasm.scope import Qubits, Scope, suggestion
-from cirq_noisy_ae.readers.qasm.steps import Controls, Step, check_gates, power
 
-_GLOBAL_PHASE = StandardGate(1, 0, lambda angle: [Step(None, (), phase=angle)])
+_GLOBAL_PHASE = StandardGate(1, 0, lambda angle: [Instruction(None, (), phase=angle)])
 
 
 class DefinedGate(NamedTuple):
@@ -62,7 +62,7 @@ class Calls:
         outermost: Scope,
         run: Callable[[list[ast.Statement], Context], None],
     ) -> None:
-        self.steps: list[Step] = []
+        self.steps: list[Instruction] = []
         self._evaluator, self._register = evaluator, register
         self._outermost, self._run = outermost, run
         self._standard = standard_gates() | {"gphase": _GLOBAL_PHASE}
@@ -153,7 +153,7 @@ class Calls:
     def _find(self, called: ast.Identifier, context: Context) -> StandardGate | DefinedGate:
         if isinstance(called, Matrix):
             matrix = cirq.MatrixGate(called.entries, unitary_check=False)
-            step = Step(matrix, tuple(range(matrix.num_qubits())))
+            step = Instruction(matrix, tuple(range(matrix.num_qubits())))
             return StandardGate(0, len(step.targets), lambda: [step])
         name = called.name
         defined = self._defined.get(name)
@@ -210,7 +210,7 @@ class Calls:
         for step in self._steps_of(gate, angles):
             own = tuple([(wires[wire], bit) for wire, bit in step.controls])
             targets = tuple([wires[wire] for wire in step.targets])
-            self.steps.append(Step(step.gate, targets, controls + own, step.phase))
+            self.steps.append(Instruction(step.gate, targets, controls + own, step.phase))
             if step.gate is not cirq.I:
                 self._register.change(targets + tuple([wire for wire, _ in controls + own]))
             self._count(1)

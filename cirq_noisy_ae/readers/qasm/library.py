@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import cirq
 
-from cirq_noisy_ae.readers.qasm.steps import Step
+from cirq_noisy_ae.readers.qasm.instructions import Instruction
 
 
 class StandardGate(NamedTuple):
@@ -22,17 +22,17 @@ class StandardGate(NamedTuple):
 
     parameters: int
     qubits: int
-    steps: Callable[..., list[Step]]
+    steps: Callable[..., list[Instruction]]
     optional: int = 0
 
 
 def _fixed(gate: cirq.Gate) -> StandardGate:
-    steps = [Step(gate, tuple(range(gate.num_qubits())))]
+    steps = [Instruction(gate, tuple(range(gate.num_qubits())))]
     return StandardGate(0, gate.num_qubits(), lambda: steps)
 
 
 def _rotation(make: Callable[[float], cirq.Gate], qubits: int = 1) -> StandardGate:
-    return StandardGate(1, qubits, lambda angle: [Step(make(angle), tuple(range(qubits)))])
+    return StandardGate(1, qubits, lambda angle: [Instruction(make(angle), tuple(range(qubits)))])
 
 
 def _ising(kind: Callable[..., cirq.Gate]) -> StandardGate:
@@ -43,29 +43,29 @@ def _controlled(base: StandardGate, count: int = 1) -> StandardGate:
     controls = tuple((wire, 1) for wire in range(count))
     targets = tuple(range(count, count + base.qubits))
 
-    def steps(*angles: float) -> list[Step]:
+    def steps(*angles: float) -> list[Instruction]:
         return [step._replace(targets=targets, controls=controls) for step in base.steps(*angles)]
 
     return StandardGate(base.parameters, count + base.qubits, steps)
 
 
-def _u(theta: float, phi: float, lam: float, gamma: float = 0.0) -> list[Step]:
+def _u(theta: float, phi: float, lam: float, gamma: float = 0.0) -> list[Instruction]:
     """Returns exp(iγ)·P(φ)·Ry(θ)·P(λ). Cirq's QasmUGate wraps θ, which loses a sign."""
     if phi == lam == 0:
-        return [Step(cirq.ry(theta), (0,), phase=gamma)]
+        return [Instruction(cirq.ry(theta), (0,), phase=gamma)]
     if theta == 0:
-        return [Step(cirq.Z ** (phi / pi + lam / pi), (0,), phase=gamma)]
+        return [Instruction(cirq.Z ** (phi / pi + lam / pi), (0,), phase=gamma)]
     gate = cirq.PhasedXZGate(
         x_exponent=theta / pi, z_exponent=phi / pi + lam / pi, axis_phase_exponent=0.5 - lam / pi
     )
-    return [Step(gate, (0,), phase=gamma % (2 * pi) - theta / 2)]
+    return [Instruction(gate, (0,), phase=gamma % (2 * pi) - theta / 2)]
 
 
 def _on_last(qubits: int, *sequence: cirq.Gate | int) -> StandardGate:
     """Returns gates on the last qubit, in which a number stands for a CX from that qubit."""
     last = qubits - 1
     steps = [
-        Step(cirq.CX, (item, last)) if isinstance(item, int) else Step(item, (last,))
+        Instruction(cirq.CX, (item, last)) if isinstance(item, int) else Instruction(item, (last,))
         for item in sequence
     ]
     return StandardGate(0, qubits, lambda: steps)
@@ -123,20 +123,22 @@ def standard_gates() -> dict[str, StandardGate]:
     return gates | {other: gates[name] for name, others in synonyms.items() for other in others}
 
 
-def _phased_x(theta: float, phi: float) -> list[Step]:
+def _phased_x(theta: float, phi: float) -> list[Instruction]:
     """Returns a rotation by θ about the axis that lies at φ from X towards Y."""
     return _u(theta, phi - pi / 2, pi / 2 - phi)
 
 
-def _molmer_sorensen(first: float, second: float, theta: float = pi / 2) -> list[Step]:
-    def turned(sign: int) -> list[Step]:
-        return [Step(cirq.rz(sign * first), (0,)), Step(cirq.rz(sign * second), (1,))]
+def _molmer_sorensen(first: float, second: float, theta: float = pi / 2) -> list[Instruction]:
+    def turned(sign: int) -> list[Instruction]:
+        return [Instruction(cirq.rz(sign * first), (0,)), Instruction(cirq.rz(sign * second), (1,))]
 
     return turned(-1) + standard_gates()["rxx"].steps(theta) + turned(1)
 
 
 def _phase_on(first: int, second: int) -> StandardGate:
-    return StandardGate(1, 2, lambda angle: [Step(None, (), ((0, first), (1, second)), angle)])
+    return StandardGate(
+        1, 2, lambda angle: [Instruction(None, (), ((0, first), (1, second)), angle)]
+    )
 
 
 @functools.cache
@@ -144,16 +146,25 @@ def braket_gates() -> dict[str, StandardGate]:
     """Returns the gates that Amazon Braket's programs, in OpenQASM 3, use with no include."""
     ours = {"i": "id", "si": "sdg", "ti": "tdg", "v": "sx", "vi": "sxdg", "cv": "csx"}
     ours |= {"phaseshift": "p", "cphaseshift": "cp", "xx": "rxx", "yy": "ryy", "zz": "rzz"}
-    echoed = [Step(cirq.S, (0,), phase=-pi / 4), Step(cirq.X**0.5, (1,)), Step(cirq.CX, (0, 1))]
+    echoed = [
+        Instruction(cirq.S, (0,), phase=-pi / 4),
+        Instruction(cirq.X**0.5, (1,)),
+        Instruction(cirq.CX, (0, 1)),
+    ]
     return {name: standard_gates()[same] for name, same in ours.items()} | {
         "cphaseshift00": _phase_on(0, 0),
         "cphaseshift01": _phase_on(0, 1),
         "cphaseshift10": _phase_on(1, 0),
         "xy": _rotation(lambda angle: cirq.ISwapPowGate(exponent=angle / pi), 2),
         "pswap": StandardGate(
-            1, 2, lambda angle: [Step(cirq.SWAP, (0, 1)), Step(cirq.ZZ ** (angle / pi), (0, 1))]
+            1,
+            2,
+            lambda angle: [
+                Instruction(cirq.SWAP, (0, 1)),
+                Instruction(cirq.ZZ ** (angle / pi), (0, 1)),
+            ],
         ),
-        "ecr": StandardGate(0, 2, lambda: [*echoed, Step(cirq.X, (0,))]),
+        "ecr": StandardGate(0, 2, lambda: [*echoed, Instruction(cirq.X, (0,))]),
         "prx": StandardGate(2, 1, _phased_x),
         "gpi": StandardGate(1, 1, lambda phi: _u(pi, phi, pi - phi)),
         "gpi2": StandardGate(1, 1, functools.partial(_phased_x, pi / 2)),
@@ -166,7 +177,7 @@ def quantinuum_gates() -> dict[str, StandardGate]:
     """Returns what pytket's hqslib1.inc and hqslib1_dev.inc add to qelib1.inc."""
     gates = standard_gates()
 
-    def interaction(xx: float, yy: float, zz: float) -> list[Step]:
+    def interaction(xx: float, yy: float, zz: float) -> list[Instruction]:
         return gates["rxx"].steps(xx) + gates["ryy"].steps(yy) + gates["rzz"].steps(zz)
 
     barriers = {

@@ -16,11 +16,11 @@ from cirq_noisy_ae.readers.qasm import library, loops, variables
 from cirq_noisy_ae.readers.qasm.calls import Calls, Context
 from cirq_noisy_ae.readers.qasm.expressions import Evaluator
 from cirq_noisy_ae.readers.qasm.includes import Includes
+from cirq_noisy_ae.readers.qasm.instructions import to_circuit
 from cirq_noisy_ae.readers.qasm.register import OrderError, Register
 from cirq_noisy_ae.readers.qasm.scope import MEASURED, Qubits, Scope, Unknown
 from cirq_noisy_ae.readers.qasm.sizes import Sizes
 from cirq_noisy_ae.readers.qasm.source import LocatedError, Source
-from cirq_noisy_ae.readers.qasm.steps import to_circuit
 
 # Qiskit's `initialize` is a gate that starts with resets.
 _ALSO_IN_GATES = (

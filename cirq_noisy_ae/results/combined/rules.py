@@ -13,8 +13,10 @@ from cirq_noisy_ae.results.findings import Findings
 
 PartResults = Mapping[str, Findings]
 
-# A term is taken to sit at an end of its range if that is within so many times its reach. Of
-# several that do, one may well seem further off, so up to the second number it may still be there.
+# Distances from a term's estimate to an end of its range, in units of its interval's extent on that
+# side. Within the first, the true value may well be at the end, and the whole distance counts as
+# a bias. Among several such terms one may seem further off, so within the second the distance still
+# takes the place of the term's shot noise.
 _AT_END, _NEAR_END = 1.4, 2.5
 
 GO_ON = "If the run was cut short, repeat its call with the same journal. If not, raise queries."
@@ -59,23 +61,23 @@ class Rule(abc.ABC):
         return {"kind": self.kind}
 
 
-class Reach(NamedTuple):
-    """How far a part's interval reaches below and above its value, by how that adds up.
+class ErrorBudget(NamedTuple):
+    """A part's uncertainty below and above its value, split by how it adds to other parts'.
 
     Attributes:
         shots: Shot noise, which is independent between parts and adds in quadrature.
-        allowance: Model error. It may have one sign in all parts, so it adds linearly.
+        allowance: Systematic uncertainty. It may have one sign in all parts, so it adds linearly.
         bound: Errors with a known limit and no known mean, which add linearly to all else.
-        lasting: The part of `allowance` that no more shots or depths would shrink.
+        irreducible: The part of `allowance` that no more shots or depths would shrink.
     """
 
     shots: np.ndarray
     allowance: np.ndarray
     bound: np.ndarray
-    lasting: np.ndarray
+    irreducible: np.ndarray
 
     @classmethod
-    def of(cls, part: Findings) -> "Reach":
+    def of(cls, part: Findings) -> "ErrorBudget":
         """Takes a part's interval apart, in the proportions of its causes."""
         low, high = part.value_interval
         full = np.maximum([part.value - low, high - part.value], 0)
@@ -84,7 +86,7 @@ class Reach(NamedTuple):
         biased = min(math.hypot(*causes.values()) / whole, 1.0)
         shots = math.sqrt(1 - biased**2) * full
         if causes.pop("few depths", 0) and part.model != "hardware":
-            # This one is the most that misread shots can do.
+            # That allowance is the worst case of the readout error, so it counts as a bound.
             return cls(shots, np.zeros(2), full - shots, np.zeros(2))
         return cls(shots, biased * full, np.zeros(2), math.hypot(*causes.values()) / whole * full)
 
@@ -111,26 +113,26 @@ class SumRule(Rule):
 
     def join(self, parts: PartResults) -> Joined:
         """Adds each side of the intervals by itself, which keeps their skew."""
-        shots, allowance, bound, lasting = np.zeros((4, 2))
+        shots, allowance, bound, irreducible = np.zeros((4, 2))
         for name, weight in self.weights.items():
             if (part := parts.get(name)) is None:
                 bound += weight
                 continue
-            reach = Reach.of(part)
+            errors = ErrorBudget.of(part)
             # A fit cannot pass an end of the range, so the errors of terms that sit there, as in
             # an eigenstate, all have one sign. A plain share of shots has no such bias.
             off_centre = part.value - self.centres.get(name, 0.0)
             gaps = np.maximum([weight + off_centre, weight - off_centre], 0)
             fitted = not part.own_estimate and (part.survival is not None or part.counts.gate_noise)
-            at_end, near_end = ((gaps <= k * reach.full) & fitted for k in (_AT_END, _NEAR_END))
-            shots = np.hypot(shots, np.where(at_end, 0, np.where(near_end, gaps, reach.shots)))
-            allowance += np.where(at_end, 0, reach.allowance)
-            bound += np.where(at_end, gaps, reach.bound)
-            lasting += np.where(at_end, 0, reach.lasting)
+            at_end, near_end = ((gaps <= k * errors.full) & fitted for k in (_AT_END, _NEAR_END))
+            shots = np.hypot(shots, np.where(at_end, 0, np.where(near_end, gaps, errors.shots)))
+            allowance += np.where(at_end, 0, errors.allowance)
+            bound += np.where(at_end, gaps, errors.bound)
+            irreducible += np.where(at_end, 0, errors.irreducible)
         unmeasured = (centre for name, centre in self.centres.items() if name not in parts)
         value = math.fsum([self.constant, *unmeasured, *(part.value for part in parts.values())])
         below, above = (np.hypot(shots, allowance) + bound).tolist()
-        return Joined(value, (value - below, value + above), float(lasting.mean()))
+        return Joined(value, (value - below, value + above), float(irreducible.mean()))
 
     def gaps(self, parts: PartResults) -> list[str]:
         """Counts the terms with no shot, and names the heaviest."""
@@ -165,5 +167,5 @@ class FunctionRule(Rule):
         assert self.function is not None
         (part,) = parts.values()
         low, high = sorted(map(self.function, part.value_interval))
-        share = float(Reach.of(part).lasting.sum() / (np.ptp(part.value_interval) or 1))
+        share = float(ErrorBudget.of(part).irreducible.sum() / (np.ptp(part.value_interval) or 1))
         return Joined(self.function(part.value), (low, high), share * (high - low) / 2)

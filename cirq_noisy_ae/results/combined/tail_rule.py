@@ -8,14 +8,15 @@ import attrs
 import numpy as np
 
 from cirq_noisy_ae.errors import InputError
-from cirq_noisy_ae.results.combined.rules import GO_ON, Joined, PartResults, Reach, Rule
+from cirq_noisy_ae.results.combined.rules import GO_ON, ErrorBudget, Joined, PartResults, Rule
 from cirq_noisy_ae.results.findings import Findings
 
 MOST_LOOKS = 12
 """How often a search may look at one threshold's counts."""
 
 THRESHOLD, MEAN = "above ", "tail mean from "
-# The search's part of a tail mean's risk. A wrong quantile moves the mean only at second order.
+# The share of a tail mean's error probability, 1 − confidence, that its search may use. It is
+# small because a wrong quantile moves the mean only at second order.
 _SEARCH_RISK = 0.1
 
 
@@ -63,7 +64,7 @@ class TailRule(Rule):
         return dict(sorted(found.items()))
 
     def confidence(self, name: str, confidence: float) -> float:
-        """Shares the risk among all looks that a search may take, so that all hold together."""
+        """Returns a level with a Bonferroni correction for every look that a search may take."""
         risk = 1 - confidence
         if name.startswith(MEAN):
             return 1 - risk * (1 - _SEARCH_RISK)
@@ -83,7 +84,8 @@ class TailRule(Rule):
     def likeliest(self, parts: PartResults) -> int:
         """Returns the place that the counts favour."""
         low, high = self.open_places(parts)
-        # One threshold that stays open is most often an exact tie, whose quantile is the lower.
+        # A lone undecided threshold is most often an exact tie, whose quantile is the lower value.
+        # So its estimate is moved this share of the way to the low end of its interval.
         lean = 0.6 if high == low + 1 else 0.0
         for place, part in self.thresholds(parts).items():
             if low <= place < high:
@@ -95,7 +97,7 @@ class TailRule(Rule):
         """Returns the place to take the mean from, which is the last only if that is certain."""
         return min(self.likeliest(parts), max(self.open_places(parts)[0], len(self.values) - 2))
 
-    def doubt(self, parts: PartResults, place: int, *, to_top: bool = False) -> float:
+    def bias_bound(self, parts: PartResults, place: int, *, to_top: bool = False) -> float:
         """Returns the most by which the mean from `place` can pass the true tail mean.
 
         Its slope in x is 1 − P(X > x)/(1 − level), which the thresholds bound on each side.
@@ -112,7 +114,7 @@ class TailRule(Rule):
         return float(max(below, above))
 
     def join(self, parts: PartResults) -> Joined:
-        """Spans the open values, or widens the mean's interval downwards by the doubt."""
+        """Spans the open values, or widens the mean's interval downwards by its bias."""
         low, high = (self.values[place] for place in self.open_places(parts))
         place, top = self.likeliest(parts), self.values[-1]
         if not self.mean:
@@ -121,11 +123,11 @@ class TailRule(Rule):
         if means:
             place, part = self.place(means[-1]), parts[means[-1]]
             value, (least, most) = part.value, part.value_interval
-            allowance = float(Reach.of(part).lasting.mean())
+            allowance = float(ErrorBudget.of(part).irreducible.mean())
         else:
             value, allowance = self.values[place], 0.0
             least, most = value, math.inf
-        ends = np.clip([value, least - self.doubt(parts, place), most], low, top).tolist()
+        ends = np.clip([value, least - self.bias_bound(parts, place), most], low, top).tolist()
         return Joined(ends[0], (ends[1], ends[2]), allowance)
 
     def gaps(self, parts: PartResults) -> list[str]:

@@ -16,7 +16,7 @@ from cirq_noisy_ae.problems import limits
 Controls = tuple[tuple[int, int], ...]
 
 
-class Step(NamedTuple):
+class Instruction(NamedTuple):
     """exp(i·phase) times `gate` on `targets`, if each qubit in `controls` has its bit."""
 
     gate: cirq.Gate | None
@@ -25,7 +25,7 @@ class Step(NamedTuple):
     phase: float = 0.0
 
 
-def power(steps: list[Step], exponent: float, outer: Controls) -> list[Step]:
+def power(steps: list[Instruction], exponent: float, outer: Controls) -> list[Instruction]:
     """Returns `steps`, all of which are under the controls `outer`, to a power.
 
     A fractional power is the principal one, as OpenQASM defines it. Cirq's may be on another
@@ -51,11 +51,11 @@ def power(steps: list[Step], exponent: float, outer: Controls) -> list[Step]:
     angles[angles < 1e-9 - math.pi] = math.pi  # Rounding puts −1 on either side of the cut.
     wanted = (basis * np.exp(1j * exponent * angles)) @ basis.conj().T
     if not wires:
-        return [Step(None, (), outer, float(exponent * angles[0]))]
+        return [Instruction(None, (), outer, float(exponent * angles[0]))]
     natural = len(steps) == 1 and isinstance(steps[0].gate, cirq.EigenGate)
     if natural and np.allclose(_matrix([_scaled(inner[0], exponent)], wires), wanted, 0, 1e-12):
         return [_scaled(steps[0], exponent)]
-    return [Step(cirq.MatrixGate(wanted, unitary_check=False), tuple(wires), outer)]
+    return [Instruction(cirq.MatrixGate(wanted, unitary_check=False), tuple(wires), outer)]
 
 
 def check_gates(count: int) -> None:
@@ -64,7 +64,7 @@ def check_gates(count: int) -> None:
         raise InputError(f"the program expands to more than the limit of {limits.GATES:,} gates.")
 
 
-def to_circuit(steps: Sequence[Step], qubits: Mapping[int, cirq.Qid]) -> cirq.Circuit:
+def to_circuit(steps: Sequence[Instruction], qubits: Mapping[int, cirq.Qid]) -> cirq.Circuit:
     """Returns `steps`, up to a global phase, with each gate in its earliest moment."""
     layers: list[list[cirq.Operation]] = []
     free = dict.fromkeys(qubits, 0)
@@ -88,7 +88,7 @@ def to_circuit(steps: Sequence[Step], qubits: Mapping[int, cirq.Qid]) -> cirq.Ci
     return cirq.Circuit.from_moments(*(cirq.Moment.from_ops(*layer) for layer in layers))
 
 
-def _operations(step: Step, qubits: Mapping[int, cirq.Qid]) -> list[cirq.Operation]:
+def _operations(step: Instruction, qubits: Mapping[int, cirq.Qid]) -> list[cirq.Operation]:
     ops = [] if step.gate is None else [step.gate.on(*(qubits[wire] for wire in step.targets))]
     if not step.controls:
         return ops
@@ -103,14 +103,14 @@ def _operations(step: Step, qubits: Mapping[int, cirq.Qid]) -> list[cirq.Operati
     return ops
 
 
-def _scaled(step: Step, exponent: float) -> Step:
+def _scaled(step: Instruction, exponent: float) -> Instruction:
     gate = None if step.gate is None else step.gate**exponent
     if not math.isfinite(step.phase * exponent + getattr(gate, "exponent", 0)):
         raise InputError("this power makes an angle infinite.")
     return step._replace(gate=gate, phase=step.phase * exponent)
 
 
-def _matrix(steps: list[Step], wires: list[int]) -> np.ndarray:
+def _matrix(steps: list[Instruction], wires: list[int]) -> np.ndarray:
     qubits = {wire: cirq.LineQubit(wire) for wire in wires}
     phase = math.prod(cmath.exp(1j * step.phase) for step in steps if not step.controls)
     return phase * to_circuit(steps, qubits).unitary(qubit_order=list(qubits.values()))
