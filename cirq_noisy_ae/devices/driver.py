@@ -1,6 +1,7 @@
 """The inside of a `Device`: its back end, its seeds, and the account of what it has run."""
 
 import contextlib
+import copy
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -14,7 +15,7 @@ from cirq_noisy_ae.devices.remote.paid import Order, PaidBackend, asked
 from cirq_noisy_ae.inference.counts import Tally
 from cirq_noisy_ae.problems.problem import Problem
 from cirq_noisy_ae.results.storage.journal import Part
-from cirq_noisy_ae.results.storage.ledger import Ledger, tally
+from cirq_noisy_ae.results.storage.ledger import Ledger, Traffic, tally
 
 
 class Batch(NamedTuple):
@@ -38,6 +39,7 @@ class Driver:
         estimates: How many estimates have begun.
         shots: All shots that have come back.
         queries: All uses of A or A† in them.
+        sent: All jobs and circuits that a service has taken.
     """
 
     backend: Backend
@@ -46,6 +48,7 @@ class Driver:
     estimates: int = 0
     shots: int = 0
     queries: int = 0
+    sent: Traffic = Traffic()
 
     def begin(self, seed: int) -> dict[str, int]:
         """Numbers a new estimate, and returns the seeds of its random streams."""
@@ -65,6 +68,28 @@ class Driver:
         for job in jobs:
             problem.experiments.check(job)
         self.backend.check(problem, jobs)
+        if isinstance(self.backend, PaidBackend):
+            self.backend.check_length(problem, jobs)
+
+    def greatest_depth(self, problem: Problem) -> int | None:
+        """Returns the deepest flag readout that a service's limit on operations allows, if any."""
+        backend = self.backend
+        return backend.greatest_depth(problem) if isinstance(backend, PaidBackend) else None
+
+    def traffic(self, batches: Sequence[Batch]) -> Traffic:
+        """Returns the jobs and circuits that `batches` take as one round. It sends nothing."""
+        if not isinstance(self.backend, PaidBackend):
+            return Traffic()
+        orders = [
+            Order(
+                problem,
+                jobs,
+                copy.deepcopy(rng),
+                Ledger(asked(jobs), n, part.qubits if part else ()),
+            )
+            for problem, jobs, n, rng, part in batches
+        ]
+        return self.backend.traffic(orders)
 
     def run(
         self,
@@ -112,10 +137,11 @@ class Driver:
     @contextlib.contextmanager
     def _counting(self, ledgers: Sequence[Ledger]) -> Iterator[None]:
         """Counts what comes back inside the block, even if that then fails."""
-        before = [(ledger.shots, ledger.queries) for ledger in ledgers]
+        before = [(ledger.shots, ledger.queries, *ledger.traffic) for ledger in ledgers]
         try:
             yield
         finally:
-            for ledger, (shots, queries) in zip(ledgers, before, strict=True):
+            for ledger, (shots, queries, jobs, circuits) in zip(ledgers, before, strict=True):
                 self.shots += ledger.shots - shots
                 self.queries += ledger.queries - queries
+                self.sent = self.sent.plus(ledger.traffic).plus(Traffic(-jobs, -circuits))

@@ -39,9 +39,10 @@ class Limits:
 def sizes(limits: Limits, shots: Sequence[int], twirls: int | None = None) -> list[int]:
     """Returns the shots that circuits are given in a round with these `shots`, largest first.
 
-    With equal shots, each size is a job, and takes what the size before it has left over.
+    With equal shots, each size is a job, and takes what the size before it has left over. That
+    saves jobs by repeating circuits, so it is not done where each circuit is paid for.
     """
-    if not limits.equal_shots:
+    if not (limits.equal_shots and limits.free_sweeps):
         return [limits.shots]
     left, found = [each for each in shots if each], []
     while left:
@@ -56,9 +57,12 @@ def sizes(limits: Limits, shots: Sequence[int], twirls: int | None = None) -> li
 
 
 def shares(shots: int, sizes: Sequence[int], twirls: int) -> np.ndarray:
-    """Splits one setting's shots over at most `twirls` twirls, in whole circuits of those sizes."""
+    """Splits one setting's shots over at most `twirls` twirls, in whole circuits of those sizes.
+
+    Whatever no size fits is spread evenly.
+    """
     found, start = np.zeros(twirls, dtype=int), 0
-    for size in sizes:
+    for size in (*sizes, 1):
         circuits, shots = divmod(shots, size)
         each, extra = divmod(circuits, twirls)
         found += size * (each + ((np.arange(twirls) - start) % twirls < extra))

@@ -24,6 +24,7 @@ def journalling(
     counts: Counts,
     confidence: float,
     model: str,
+    resend: bool = False,
 ) -> Iterator[Journal | None]:
     """Yields the journal at `path`, or the device's own, or None if there is neither.
 
@@ -36,6 +37,7 @@ def journalling(
         counts: Empty counts of the problem on the device.
         confidence: The level of the intervals.
         model: The noise model of the fit.
+        resend: Whether to send again the journal's jobs of which it is unknown whether they ran.
     """
     backend = device.driver.backend
     own, way_out = backend.own_journal(), ANOTHER_PATH
@@ -66,6 +68,8 @@ def journalling(
                 f"{path} is the journal of a run with seed {journal.seeds['estimate']}, not "
                 f"{seed}. Give that seed or none to resume it. {way_out}"
             )
+        if resend:
+            journal.allow_resending()
         before = device.shots
         yield journal
     if device.shots == before and not backend.recognisable:

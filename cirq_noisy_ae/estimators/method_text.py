@@ -26,7 +26,6 @@ _ALWAYS_NAMED = {
     "Iterative": "epsilon shots",
     "Ansatz": "layers rz",
 }
-_DIGEST = re.compile(r" #[0-9a-f]{16}$")
 
 
 def describe(method: Any) -> str:
@@ -34,11 +33,6 @@ def describe(method: Any) -> str:
     writer = _Writer()
     text = writer.attributes(method, ())
     return f"{text} #{_hash(repr(writer.left_out))[:16]}" if writer.left_out else text
-
-
-def without_hash(text: str) -> str:
-    """Returns a method's text as journals up to version 2 have it."""
-    return _DIGEST.sub("", text)
 
 
 class _Writer:

@@ -66,7 +66,7 @@ class Errors:
     Attributes:
         qubits: The graph's qubits.
         pair: Of a CZ on two qubits, with the single-qubit gates before it. It is not symmetric.
-        coherent: The part of `pair` that is a unitary error.
+        coherent: The part of `pair` that is a unitary (coherent) error.
         single: Of one single-qubit gate.
         idle: Of a qubit that waits for one layer.
         readout: The chance to misread a qubit's 0, plus that to misread its 1.
@@ -100,7 +100,8 @@ class Errors:
         for qubit, rank in index.items():
             self.single[rank] = self._incoherent(_SINGLE, [qubit])
             self.idle[rank] = self._waiting(qubit, self.layer_ns)
-            self.readout[rank] = sum(properties.readout_errors.get(qubit, [_UNKNOWN]))
+            misread = np.array(properties.readout_errors.get(qubit, np.nan), dtype=float).sum()
+            self.readout[rank] = _known(misread, _UNKNOWN)
         for a, b in graph.to_directed().edges:
             self.pair[index[a], index[b]], self.coherent[index[a], index[b]] = self._cz(a, b)
 
@@ -138,7 +139,7 @@ class Errors:
         return min(incoherent + coherent, _UNKNOWN), coherent
 
     def _incoherent(self, gate: cirq.Gate, qubits: Sequence[cirq.Qid]) -> float:
-        measured = self._find("gate_pauli_errors", gate, qubits, _UNKNOWN)
+        measured = _known(self._find("gate_pauli_errors", gate, qubits, None), _UNKNOWN)
         waiting = sum(self._waiting(qubit, self._ns(gate)) for qubit in qubits)
         if len(qubits) == 2:
             measured -= _infidelity(self._unitary_error(gate, qubits))
@@ -157,14 +158,26 @@ class Errors:
         return next((ns for kind, ns in times.items() if isinstance(gate, kind)), 0.0)
 
     def _waiting(self, qubit: cirq.Qid, ns: float) -> float:
-        t1, dephasing = (getattr(self._properties, name) for name in ("t1_ns", "tphi_ns"))
-        if qubit not in t1:
+        if not self._properties.t1_ns:
             return 0.0
-        return cirq.qis.decoherence_pauli_error(t1[qubit], dephasing.get(qubit, np.inf), ns)
+        t1, dephasing = (_lifetime(self._properties, name, qubit) for name in ("t1_ns", "tphi_ns"))
+        return cirq.qis.decoherence_pauli_error(t1, dephasing, ns)
 
 
 _SINGLE = cirq.PhasedXZGate(x_exponent=0, z_exponent=0, axis_phase_exponent=0)
 _unitary = functools.lru_cache(maxsize=1024)(cirq.unitary)
+
+
+def _known(value: float | None, otherwise: float) -> float:
+    return otherwise if value is None or np.isnan(value) else value
+
+
+def _lifetime(properties: Properties, table: str, qubit: cirq.Qid) -> float:
+    """Returns a qubit's time from that table, or if it has none, half the shortest there."""
+    times = getattr(properties, table)
+    if own := _known(times.get(qubit), 0):
+        return own
+    return min((time for time in times.values() if _known(time, 0) > 0), default=np.inf) / 2
 
 
 def _kinds(kind: type) -> list[type]:

@@ -2,14 +2,16 @@
 
 import contextlib
 import itertools
-import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
+from typing import TypeVar
 
 from cirq_noisy_ae.devices.job_limits import Limits
-from cirq_noisy_ae.devices.remote.service import JobEnded, Program, Request, Service, Sweep, tickets
+from cirq_noisy_ae.devices.remote.faults import JobEnded, JobLost, is_timeout, is_transient
+from cirq_noisy_ae.devices.remote.job_queue import tickets
+from cirq_noisy_ae.devices.remote.service import Program, Request, Service, Sweep
 from cirq_noisy_ae.errors import DeviceError, InputError
-from cirq_noisy_ae.results.storage.ledger import Ledger
+from cirq_noisy_ae.results.storage.ledger import Ledger, Traffic
 from cirq_noisy_ae.results.storage.line_file import WriteError
 
 RETRY_SECONDS = (0.1, 0.3, 1.0, 3.0)
@@ -20,8 +22,9 @@ BILLED_TWICE = (
     "A sampler that had run part of such a call bills that part twice. To send one at a time, give "
     "the Device limits=Limits(circuits=1, free_sweeps=False)."
 )
-# Google's engine reports a failed job as a RuntimeError that holds one of its failure codes.
-_TRANSIENT_FAILURES = ("SYSTEM_ERROR", "SCHEDULING_EXPIRED")
+_RESEND = "To send it again, and perhaps pay for it twice, repeat the call with resend=True."
+
+Answer = TypeVar("Answer")
 
 
 def send(service: Service, programs: Sequence[Program], sizes: Sequence[int], seed: int) -> None:
@@ -58,6 +61,23 @@ def collect(service: Service, ledgers: Sequence[Ledger]) -> None:
             service.collect(ledgers)
 
     _persist(fetch, service, ledgers)
+    if any(ledger.in_doubt for ledger in ledgers):
+        raise DeviceError(f"This run was stopped while it sent a job. {_doubt(service, ledgers)}")
+
+
+def retried(question: Callable[[], Answer], what: str) -> Answer:
+    """Returns the answer to a request that costs nothing, with retries for transient faults."""
+    for wait in (*RETRY_SECONDS, None):
+        try:
+            return question()
+        except Exception as error:
+            if wait is None or not (is_transient(error) or is_timeout(error)):
+                raise DeviceError(
+                    f"{what} could not be fetched ({type(error).__name__}: {error}). No shot was "
+                    "spent on this. Try again."
+                ) from error
+        time.sleep(wait)
+    raise AssertionError("The last try returns or raises.")
 
 
 def requests(programs: Sequence[Program], limits: Limits, sizes: Sequence[int]) -> list[Request]:
@@ -82,6 +102,11 @@ def requests(programs: Sequence[Program], limits: Limits, sizes: Sequence[int]) 
         found[-1].append(sweep)
         shots, values = shots + more_shots, values + more_values
     return found
+
+
+def traffic(found: Sequence[Request]) -> Traffic:
+    """Returns how many jobs and circuits some requests are."""
+    return Traffic(len(found), sum(len(sweep.rows) for request in found for sweep in request))
 
 
 def _sweeps(programs: Sequence[Program], limits: Limits, sizes: Sequence[int]) -> Iterator[Sweep]:
@@ -119,6 +144,7 @@ def _persist(step: Callable[[], None], service: Service, ledgers: Sequence[Ledge
             # Waiting again is free, and with no journal a job's id would be lost on stopping.
             waits = any(ledger.waiting and ledger.write is None for ledger in ledgers)
             again = waits if is_timeout(error) else is_transient(error)
+            again = again and not any(ledger.in_doubt for ledger in ledgers)
             if not again or tries == len(RETRY_SECONDS):
                 raise DeviceError(_failure(error, tries, service, ledgers)) from error
         time.sleep(RETRY_SECONDS[tries])
@@ -128,45 +154,28 @@ def _persist(step: Callable[[], None], service: Service, ledgers: Sequence[Ledge
 def _failure(error: Exception, tries: int, service: Service, ledgers: Sequence[Ledger]) -> str:
     how = f"{tries + 1} times in a row, last with" if tries else "with"
     parts = [f"The sampler failed {how} {type(error).__name__}: {str(error).rstrip('.')}."]
-    if is_timeout(error):
+    kept, in_doubt = ledgers[0].write is not None, any(each.in_doubt for each in ledgers)
+    if in_doubt:
+        parts.append(_doubt(service, ledgers))
+    elif isinstance(error, JobLost):
+        parts.append("It cannot be known whether that job ran, so it was not sent again.")
+        parts += [_RESEND] * kept
+    elif is_timeout(error):
         parts.append("A job that timed out may still run, so it was not sent again.")
     if ids := [ticket.partition(" ")[0] for ticket in tickets(ledgers)]:
         parts.append(f"Still with the service: {', '.join(ids[:20])}{', ...' * (len(ids) > 20)}.")
-        kept = ledgers[0].write is not None
         parts.append("The same call fetches them." if kept else _NO_JOURNAL)
-    elif is_timeout(error):
+    elif is_timeout(error) and not in_doubt:
         parts.append("It has no id, so repeating the call sends it again, and may pay twice.")
     if service.lost_shots and (is_timeout(error) or is_transient(error)):
         parts.append(f"A call that failed held several circuits or points. {BILLED_TWICE}")
     return " ".join(parts)
 
 
-def is_timeout(error: BaseException) -> bool:
-    """Returns whether a wait ran out, after the job may have been taken."""
-    http = sys.modules.get("requests")
-    if isinstance(error, TimeoutError) or (http and isinstance(error, http.ReadTimeout)):
-        return True
-    # Google's engine, and Qiskit's JobTimeoutError.
-    return "Timed out waiting" in str(error) or type(error).__name__.endswith("JobTimeoutError")
-
-
-def is_transient(error: BaseException) -> bool:
-    """Returns whether the same call may well succeed later."""
-    lost: tuple[type, ...] = (ConnectionError,)
-    # No such error exists unless requests is loaded. They do not derive from Python's own.
-    if http := sys.modules.get("requests"):
-        lost += (http.ConnectionError, http.Timeout, http.exceptions.ChunkedEncodingError)
-    if isinstance(error, lost) or any(code in str(error) for code in _TRANSIENT_FAILURES):
-        return True
-    # A timeout, too many requests, and the server's own faults.
-    if (code := status(error)) in (408, 429) or 500 <= code < 600:
-        return True
-    return error.__cause__ is not None and is_transient(error.__cause__)
-
-
-def status(error: BaseException) -> int:
-    """Returns the HTTP status that an error reports, or 0."""
-    # Google's errors have a `code`, IonQ's and IBM's a `status_code`, and requests' a response.
-    codes = [getattr(error, "code", None), getattr(error, "status_code", None)]
-    codes.append(getattr(getattr(error, "response", None), "status_code", None))
-    return next((code for code in codes if isinstance(code, int)), 0)
+def _doubt(service: Service, ledgers: Sequence[Ledger]) -> str:
+    way_out = _RESEND if ledgers[0].write else "With no journal, repeating the call sends it again."
+    return (
+        f"No id came back for a job of {sum(ledger.in_doubt for ledger in ledgers):,} shots, so it "
+        f"cannot be known whether {service.name} took it, and it was not sent again. The "
+        f"service's own list of jobs will show. {way_out}"
+    )

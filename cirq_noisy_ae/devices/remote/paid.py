@@ -1,6 +1,7 @@
 """What all back ends share whose shots are paid for: a service, and an account of each batch."""
 
 import abc
+import bisect
 from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
@@ -14,9 +15,10 @@ from cirq_noisy_ae.devices.backend import Backend, Histogram
 from cirq_noisy_ae.devices.job_limits import Limits, rounded, sizes
 from cirq_noisy_ae.devices.remote import dispatch
 from cirq_noisy_ae.devices.remote.service import Program, Service
+from cirq_noisy_ae.errors import InputError
 from cirq_noisy_ae.inference.counts import Counts, Setting
 from cirq_noisy_ae.problems.problem import Problem
-from cirq_noisy_ae.results.storage.ledger import Asked, Ledger, Piece
+from cirq_noisy_ae.results.storage.ledger import Asked, Ledger, Piece, Traffic
 
 
 class Order(NamedTuple):
@@ -63,9 +65,53 @@ class PaidBackend(Backend):
 
     def fill(self, orders: Sequence[Order]) -> None:
         """Runs what their ledgers lack of several batches, all as one round."""
-        steps = self._sizes([job.shots for order in orders for job in order.jobs])
-        programs = [program for order in orders for program in self.programs(order, steps)]
+        programs, steps = self._round(orders)
         dispatch.send(self.service, programs, steps, int(orders[0].rng.integers(2**63)))
+
+    def traffic(self, orders: Sequence[Order]) -> Traffic:
+        """Returns exactly the jobs and circuits that `fill` would send if none of them failed."""
+        programs, steps = self._round(orders)
+        return dispatch.traffic(dispatch.requests(programs, self.limits, steps))
+
+    def check_length(self, problem: Problem, jobs: Sequence[Job]) -> None:
+        """Raises `InputError` if a job's circuit has more operations than the service takes."""
+        if self.service.most_operations is None:
+            return
+        by_depth = sorted(jobs, key=lambda job: job.setting.depth)
+        for job in {job.setting.readout: job for job in by_depth}.values():
+            if self.compiler is not None:
+                # A lower bound, which saves building a circuit that is far too long.
+                slots = len(self.compiler.compile(problem).iteration.slots)
+                self.service.check_length((job.setting.depth - 1) * slots)
+            # Every twirl has as many operations, so one stands for all.
+            one = [attrs.evolve(job, shots=1)]
+            order = Order(problem, one, np.random.default_rng(0), Ledger(asked(one)))
+            self.service.check(program.circuit for program in self._round([order])[0])
+
+    def greatest_depth(self, problem: Problem) -> int | None:
+        """Returns the deepest flag readout within the service's limit on operations, if it has one.
+
+        It is 0 even if A alone is too long, which `check_length` then refuses.
+        """
+        if (most := self.service.most_operations) is None:
+            return None
+
+        def too_long(depth: int) -> bool:
+            try:
+                self.check_length(problem, [Job(Setting(depth), 1)])
+            except InputError:
+                return True
+            return False
+
+        beyond = 1
+        while beyond <= most and not too_long(beyond):
+            beyond *= 2
+        return bisect.bisect(range(beyond), False, lo=beyond // 2 + 1, key=too_long) - 1
+
+    def usual_depth(self, problem: Problem) -> int | None:
+        """Keeps within the service's limit too."""
+        depths = (super().usual_depth(problem), self.greatest_depth(problem))
+        return min((depth for depth in depths if depth is not None), default=None)
 
     def run(
         self, problem: Problem, jobs: Sequence[Job], rng: np.random.Generator
@@ -102,6 +148,10 @@ class PaidBackend(Backend):
                 f"had failed. {dispatch.BILLED_TWICE}"
             )
         return found
+
+    def _round(self, orders: Sequence[Order]) -> tuple[list[Program], list[int]]:
+        steps = self._sizes([job.shots for order in orders for job in order.jobs])
+        return [program for order in orders for program in self.programs(order, steps)], steps
 
     @property
     def _twirls(self) -> int | None:

@@ -10,7 +10,8 @@ from cirq_noisy_ae import progress
 from cirq_noisy_ae.circuits.experiments import KEY
 from cirq_noisy_ae.devices.backend import Histogram
 from cirq_noisy_ae.devices.job_limits import Limits
-from cirq_noisy_ae.devices.remote.service import Queue, Request, Service, Sweep, counted, sized
+from cirq_noisy_ae.devices.remote.job_queue import Queue
+from cirq_noisy_ae.devices.remote.service import Request, Service, Sweep, counted, sized
 from cirq_noisy_ae.errors import DeviceError, InputError
 from cirq_noisy_ae.results.storage.ledger import Ledger, Piece
 
@@ -23,16 +24,6 @@ class SamplerService(Service):
         # Cirq's own `run_batch` calls `run_sweep` for each circuit, and drops all if one fails.
         self._takes_batches = overrides(sampler, cirq.Sampler, "run_batch", "run_batch_async")
         self.limits = Limits(circuits=None if self._takes_batches else 1)
-
-    def restrict(self, limits: Limits) -> None:
-        """Adds the user's limits to the sampler's own."""
-        own = self.limits
-        self.limits = Limits(
-            shots=min(own.shots, limits.shots) if self.name else limits.shots,
-            circuits=min(filter(None, (own.circuits, limits.circuits)), default=None),
-            free_sweeps=own.free_sweeps and limits.free_sweeps,
-            equal_shots=limits.equal_shots,
-        )
 
     def target(self, given: cirq.Device | cirq.Gateset) -> cirq.Device | cirq.Gateset:
         """Returns what to compile for, if the sampler knows better than the target `given`."""
@@ -76,8 +67,11 @@ class SamplerService(Service):
                     found.setdefault(sweep.program.ledger, []).extend(self._counted(sweep, own))
                 except DeviceError as error:
                     failures.append(error)
-            for ledger, results in found.items():
-                ledger.received(results)
+            first = 0
+            with ledgers[0].together():
+                for ledger, results in found.items():
+                    ledger.received(results, first=first)
+                    first += len(results)
             if asked > Limits().shots or not self.limits.free_sweeps:
                 progress.report("Sampling", sum(ledger.shots for ledger in ledgers), asked)
 

@@ -1,7 +1,6 @@
 """What a vendor's service offers. A new vendor is one subclass."""
 
 import abc
-import itertools
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -9,11 +8,10 @@ from typing import Any, NamedTuple
 import cirq
 import numpy as np
 
-from cirq_noisy_ae import progress
 from cirq_noisy_ae.devices.backend import Histogram
 from cirq_noisy_ae.devices.job_limits import Limits
-from cirq_noisy_ae.errors import DeviceError
-from cirq_noisy_ae.results.storage.ledger import Ledger, Piece, Share
+from cirq_noisy_ae.errors import DeviceError, InputError
+from cirq_noisy_ae.results.storage.ledger import Ledger, Piece
 
 
 class Program(NamedTuple):
@@ -49,24 +47,36 @@ Request = list[Sweep]
 """What goes out as one job."""
 
 
-class JobEnded(Exception):
-    """A job will never have a result: it failed, was cancelled, or is unknown to the service."""
-
-
 class Service(abc.ABC):
     """Runs requests, and enters each result in its batch's ledger as soon as it is back.
 
     Attributes:
         name: The vendor and the processor, by which a journal knows them. Empty if not known.
         limits: What one job may hold.
+        most_operations: The most operations in one circuit, if the service has such a limit.
         circuits_a_round: Where sweeps are not free, how many circuits a round's twirls aim at.
         lost_shots: The shots of this estimate's failed calls that may have been run in part.
     """
 
     name = ""
     limits = Limits()
+    most_operations: int | None = None
     circuits_a_round = 16
     lost_shots = 0
+
+    def restrict(self, limits: Limits | None) -> None:
+        """Adds the user's limits to the service's own."""
+        if limits is None:
+            return
+        if not isinstance(limits, Limits):
+            raise InputError(f"limits must be a Limits, such as Limits(shots=500), not {limits!r}.")
+        own = self.limits
+        self.limits = Limits(
+            shots=min(own.shots, limits.shots) if self.name else limits.shots,
+            circuits=min(filter(None, (own.circuits, limits.circuits)), default=None),
+            free_sweeps=own.free_sweeps and limits.free_sweeps,
+            equal_shots=own.equal_shots or limits.equal_shots,
+        )
 
     @abc.abstractmethod
     def send(self, requests: Sequence[Request], ledgers: Sequence[Ledger], seed: int) -> None:
@@ -78,6 +88,15 @@ class Service(abc.ABC):
     def check(self, circuits: Iterable[Any]) -> None:  # noqa: B027
         """Raises `InputError` if the service would refuse a circuit."""
 
+    def check_length(self, operations: int) -> None:
+        """Raises `InputError` if a circuit of that many operations is too long for the service."""
+        if self.most_operations is not None and operations > self.most_operations:
+            raise InputError(
+                f"A circuit has {operations:,} operations or more, and {self.name} takes at most "
+                f"{self.most_operations:,}. Use smaller depths, or Adaptive, which keeps within "
+                "that limit."
+            )
+
     def own_journal(self) -> Path | None:
         """Returns where to keep a journal, if the service cannot do without one."""
         return None
@@ -88,66 +107,6 @@ class Service(abc.ABC):
     def warnings(self, deepest: Callable[[], cirq.Circuit]) -> list[str]:
         """Returns what a result should say, given the way to build its deepest circuit."""
         return []
-
-
-class Queue(Service):
-    """A service that gives each job an id, by which another process can fetch its result.
-
-    Attributes:
-        at_once: The most jobs to have waiting.
-    """
-
-    at_once = 100
-
-    @abc.abstractmethod
-    def submit(self, request: Request, seed: int) -> str:
-        """Starts a job, and returns its ticket: its id, and after a space what `fetch` needs."""
-
-    @abc.abstractmethod
-    def fetch(self, ticket: str) -> list[Histogram]:
-        """Waits for a job, and returns the counts at each of its points, or raises `JobEnded`."""
-
-    def send(self, requests: Sequence[Request], ledgers: Sequence[Ledger], seed: int) -> None:
-        """Puts jobs in the queue before waiting for any, so that they wait side by side."""
-        for done, request in enumerate(requests, 1):
-            ticket, first = self.submit(request, job_seed(request, ledgers, seed)), 0
-            for ledger, sweeps in itertools.groupby(request, lambda sweep: sweep.program.ledger):
-                pieces = [piece for sweep in sweeps for piece in sweep.pieces]
-                ledger.sent(ticket, Share(first, pieces))
-                first += len(pieces)
-            if done % self.at_once == 0 or done == len(requests):
-                self.collect(ledgers)
-
-    def collect(self, ledgers: Sequence[Ledger]) -> None:
-        """Fetches every waiting job, so that one that has failed does not cost the others."""
-        ended, waiting = None, tickets(ledgers)
-        for done, ticket in enumerate(waiting):
-            progress.report("Waiting for jobs", done, len(waiting))
-            shares = {each: each.waiting[ticket] for each in ledgers if ticket in each.waiting}
-            try:
-                histograms = self.fetch(ticket)
-            except JobEnded as error:
-                histograms, ended = None, ended or error
-            for ledger, (first, pieces) in shares.items():
-                own = [] if histograms is None else histograms[first : first + len(pieces)]
-                if histograms is not None:
-                    sized(own, len(pieces), "circuits")
-                ledger.received(zip(pieces, own, strict=False), ticket)
-            progress.report("Waiting for jobs", done + 1, len(waiting))
-        if ended:
-            raise ended
-
-
-def tickets(ledgers: Sequence[Ledger]) -> list[str]:
-    """Returns the tickets of all jobs that wait, in the order of their sending."""
-    return list(dict.fromkeys(ticket for ledger in ledgers for ticket in ledger.waiting))
-
-
-def job_seed(request: Request, ledgers: Sequence[Ledger], seed: int) -> int:
-    """Returns a seed for a job about to be sent, whether or not its round was broken off."""
-    ledger, job = request[0].program.ledger, request[0].pieces[0].job
-    entropy = [seed, ledgers.index(ledger), job, ledger.left(job)]
-    return int(np.random.default_rng(entropy).integers(2**31))
 
 
 def sized(results: Any, size: int, what: str) -> Sequence[Any]:

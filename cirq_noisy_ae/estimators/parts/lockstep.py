@@ -31,16 +31,27 @@ class Lockstep:
         for start in range(0, len(tasks), _MOST_AT_ONCE):
             threads = [_Task(task) for task in tasks[start : start + _MOST_AT_ONCE]]
             try:
-                going = threads
-                answers: list[list[Tally]] = [[] for _ in threads]
-                while going:
-                    asked = [(t, t.go_on(each)) for t, each in zip(going, answers, strict=True)]
-                    going = [thread for thread, batch in asked if batch]
-                    batches = [batch for _, batch in asked if batch]
-                    answers = self._driver.run_together(batches) if batches else []
+                self._take_turns(threads)
             finally:
                 for thread in threads:
                     thread.cancel()
+
+    def _take_turns(self, threads: Sequence["_Task"]) -> None:
+        asking = {thread: batch for thread in threads if (batch := thread.go_on([]))}
+        while asking:
+            # A stop may have left some parts a round behind, with all of that round's counts in the
+            # journal. They catch up first, so that the next round is again shared by all.
+            due = [thread for thread, batch in asking.items() if _is_back(batch)] or list(asking)
+            answers = self._driver.run_together([asking[thread] for thread in due])
+            for thread, answer in zip(due, answers, strict=True):
+                if batch := thread.go_on(answer):
+                    asking[thread] = batch
+                else:
+                    del asking[thread]
+
+
+def _is_back(batch: Batch) -> bool:
+    return bool(batch.part and batch.part.unfinished and batch.part.unfinished.complete)
 
 
 class _Cancelled(BaseException):

@@ -1,5 +1,6 @@
 """The runs of a quantity's parts, under one account, one journal and one seed."""
 
+import contextlib
 import copy
 import functools
 import hashlib
@@ -124,11 +125,11 @@ class PartRuns:
 
         def go(name: str, method: Method) -> None:
             runs[name].warnings.clear()
+            method = _own_copy(method, self.device)
             found[name] = result_of(method, runs[name], method.collect(runs[name]))
 
         if self.queued and len(methods) > 1:
-            # A user's method may keep its state in attributes, which no other part may see.
-            tasks = [functools.partial(go, name, copy.copy(m)) for name, m in methods.items()]
+            tasks = [functools.partial(go, name, method) for name, method in methods.items()]
             self._lockstep.run(tasks)
         else:
             for name, method in methods.items():
@@ -178,3 +179,17 @@ class PartRuns:
                 self._lockstep.send,
             )
         return self._runs[name]
+
+
+def _own_copy(method: Method, device: Device) -> Method:
+    """Returns a deep copy for one part, as a user's method may keep its state in attributes.
+
+    The device stays shared, and so does an attribute that cannot be copied, such as an open file.
+    """
+    with contextlib.suppress(TypeError, copy.Error):
+        return copy.deepcopy(method, {id(device): device})
+    own = copy.copy(method)
+    for name, value in getattr(method, "__dict__", {}).items():
+        with contextlib.suppress(TypeError, copy.Error):
+            vars(own)[name] = copy.deepcopy(value, {id(device): device, id(method): own})
+    return own

@@ -4,7 +4,7 @@ import codecs
 import contextlib
 import re
 import textwrap
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from types import TracebackType
 from typing import Any, Self
 
@@ -15,16 +15,17 @@ from cirq_noisy_ae.errors import InputError
 from cirq_noisy_ae.inference.counts import Counts, Tally
 from cirq_noisy_ae.results.storage import line_file, records
 from cirq_noisy_ae.results.storage.atomic import FilePath
-from cirq_noisy_ae.results.storage.ledger import Asked, Fields, Ledger
+from cirq_noisy_ae.results.storage.ledger import Asked, Fields, Ledger, Traffic
 from cirq_noisy_ae.results.storage.records import list_of, mapping_of, text
 from cirq_noisy_ae.version import __version__
 
 FORMAT = "cirq-noisy-ae journal"
-VERSION = 2
+VERSION = 3
 _OPENING = f'{{"format": "{FORMAT}"'.encode()
 _HEADER = re.compile(rf'\s*{{[^\n]*"format"\s*:\s*"{FORMAT}"'.encode())
 _HEAD_BYTES = 2**16
 _UNTOUCHED = "The file is left as it is."
+_METHOD_HASH = re.compile(r" #[0-9a-f]{16}$")
 ANOTHER_PATH = "Give another path for this run's journal."
 
 
@@ -38,7 +39,10 @@ class Part:
         batches: The finished batches, in order.
         unfinished: The batch after them, if some of it has been sent.
         qubits: The names of the processor's qubits that the estimate began on.
+        asked: The jobs of each finished batch that went to a service, by the batch's number.
+        traffic: The jobs and circuits of those batches.
         write: Adds a line to the file.
+        together: As for a `Ledger`.
     """
 
     counts: Counts
@@ -46,7 +50,10 @@ class Part:
     batches: list[list[Tally]] = attrs.field(factory=list)
     unfinished: Ledger | None = None
     qubits: tuple[str, ...] = ()
+    asked: dict[int, list[Asked]] = attrs.field(factory=dict)
+    traffic: Traffic = Traffic()
     write: Callable[[Fields], None] = attrs.field(init=False, repr=False, eq=False)
+    together: Callable[[], Any] = attrs.field(init=False, repr=False, eq=False)
 
     def all_counts(self) -> Counts:
         """Returns every shot that has come back, an unfinished batch's too."""
@@ -58,6 +65,7 @@ class Part:
         number = len(self.batches)
         self.unfinished = self.unfinished or Ledger(asked, number, self.qubits)
         self.unfinished.write = lambda fields: self.write({"batch": number} | fields)
+        self.unfinished.together = self.together
         return self.unfinished
 
     def append(self, tallies: Iterable[Tally], *, fit_from_round: int = 0) -> None:
@@ -91,15 +99,18 @@ class Part:
                 self.counts = attrs.evolve(self.counts, fit_from_round=first)
 
     def _finish(self, batch: list[Tally]) -> None:
+        if ledger := self.unfinished:
+            self.asked[len(self.batches)] = ledger.asked
+            self.traffic = self.traffic.plus(ledger.traffic)
+            self.qubits, self.unfinished = ledger.qubits, None
         self.batches.append(batch)
-        if self.unfinished:
-            self.qubits, self.unfinished = self.unfinished.qubits, None
 
 
 @attrs.define
 class Contents:
     """What a journal holds: its header's fields, and its parts. The header's own is named ''."""
 
+    version: int
     identity: dict[str, str]
     seeds: dict[str, int]
     confidence: float
@@ -122,7 +133,9 @@ def parse(data: bytes) -> tuple[Contents | None, int]:
             if contents is None:
                 contents = _header(records.Record("The header", fields))
             else:
-                _follow(contents, records.Record("A batch", fields))
+                line = records.Record("A batch", fields)
+                for record in line.take("together", list_of(records.Record), [line]):
+                    _follow(contents, record)
         intact = end
     return contents, intact
 
@@ -131,6 +144,7 @@ def _header(record: records.Record) -> Contents:
     record.expect(FORMAT, VERSION)
     seeds = record.take("seeds", mapping_of(checks.whole))
     return Contents(
+        version=record.take("version", checks.whole),
         identity=record.take("identity", mapping_of(text)),
         seeds=seeds,
         confidence=checks.between("confidence", record.take("confidence", checks.real), 0, 1),
@@ -166,6 +180,9 @@ class Journal:
         if contents is None:
             lines.write(header)
             contents = wanted
+        if contents.version < 3 and "method" in wanted.identity:
+            # Those versions know a method by its text alone, with no hash of what that leaves out.
+            wanted.identity["method"] = _METHOD_HASH.sub("", wanted.identity["method"])
         _check_same_run(contents.identity, wanted.identity, way_out)
         # Version 1 names no service.
         if contents.service not in (None, wanted.service):
@@ -173,6 +190,7 @@ class Journal:
             _check_same_run(there, here, way_out)
         self.seeds, self.sampler, self._parts = contents.seeds, contents.sampler, contents.parts
         self._written = set(self._parts)
+        self._held: list[Fields] | None = None
 
     @classmethod
     def open(
@@ -239,12 +257,31 @@ class Journal:
 
         def write(fields: Fields) -> None:
             first = {} if name in self._written else {"counts": records.dump_counts(part.counts)}
-            self._lines.write(({"part": name} if name else {}) | first | fields)
+            line = ({"part": name} if name else {}) | first | fields
+            (self._lines.write if self._held is None else self._held.append)(line)
             self._written.add(name)
             self._is_empty = False
 
-        part.write = write
+        part.write, part.together = write, self._together
         return part
+
+    def allow_resending(self) -> None:
+        """Lets each job in the file be sent again of which it cannot be known whether it ran."""
+        for part in self._parts.values():
+            if part.unfinished:
+                part.unfinished.allow_resending()
+
+    @contextlib.contextmanager
+    def _together(self) -> Iterator[None]:
+        """Makes one line of all that several parts write, so that no stop can come between them."""
+        held = self._held = []
+        try:
+            yield
+        finally:
+            self._held = None
+        shared = len({line.get("part") for line in held}) > 1
+        for line in [{"together": held}] if shared else held:
+            self._lines.write(line)
 
     def close(self) -> None:
         """Lets another run open the journal."""

@@ -18,6 +18,10 @@ class WriteError(OSError):
     """Our own disk failed, which must not be taken for a lost connection."""
 
 
+class InUse(InputError):
+    """Another process holds the file."""
+
+
 def lines(data: bytes) -> Iterator[tuple[int, Any, int]]:
     """Yields each line's number and value, and the file's length up to that line's end.
 
@@ -50,23 +54,27 @@ class LineFile:
         intact: The length of what is to be kept, which stops short of the last line's end.
     """
 
-    def __init__(self, path: FilePath) -> None:
+    def __init__(self, path: FilePath, what: str = "journal") -> None:
+        """`what` is the file's name in messages."""
         target = check_writable(path)
         if target.exists() and not target.is_file():
-            raise InputError(f"A journal must be an ordinary file, which {path} is not.")
-        self._path, self.intact = path, 0
+            raise InputError(f"A {what} must be an ordinary file, which {path} is not.")
+        self._path, self._what, self.intact = path, what, 0
         with contextlib.ExitStack() as on_failure:
             # Unbuffered, so that a failed write leaves nothing to be flushed later.
             self.file = on_failure.enter_context(io.FileIO(target, "a+"))
-            with records.reading(path):
-                _lock(self.file)
+            _lock(self.file, path, what)
             sync_folder(target.parent)
             on_failure.pop_all()
         self.file.seek(0)
 
     def write(self, fields: dict[str, Any]) -> None:
         """Adds a line after the intact part."""
-        line = (b"\n" if self.intact else b"") + json.dumps(fields, allow_nan=False).encode()
+        self.append(json.dumps(fields, allow_nan=False).encode())
+
+    def append(self, text: bytes) -> None:
+        """Adds one or more lines, of which the last has no line end yet, after the intact part."""
+        line = (b"\n" if self.intact else b"") + text
         try:
             self.file.truncate(self.intact)
             rest = memoryview(line + b"\n")
@@ -76,13 +84,13 @@ class LineFile:
         except OSError as error:
             raise WriteError(
                 error.errno,
-                f"Cannot write the journal {self._path}: {error.strerror}. The batches before "
-                "this one are safe. Make room or mend the disk, then run the same call again.",
+                f"Cannot write the {self._what} {self._path}: {error.strerror}. All that it held "
+                "before is safe. Make room or mend the disk, then run the same call again.",
             ) from error
         self.intact += len(line)
 
 
-def _lock(file: io.FileIO) -> None:
+def _lock(file: io.FileIO, path: FilePath, what: str) -> None:
     """Locks the file itself, so that the lock ends with its process and leaves nothing behind."""
     try:
         if sys.platform == "win32":
@@ -96,8 +104,8 @@ def _lock(file: io.FileIO) -> None:
 
             fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
     except (BlockingIOError, PermissionError):
-        raise InputError(
-            "Another run is using this journal. Wait for it to end, or give another path."
+        raise InUse(
+            f"{path}: Another run is using this {what}. Wait for it to end, or give another path."
         ) from None
     except OSError:
         # Some cluster file systems have no locks. There the batch numbers show a clash.

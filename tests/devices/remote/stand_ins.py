@@ -107,8 +107,8 @@ class IonQ(StandIn):
             return cirq_ionq.MSGate(phi0=phi0, phi1=phi1, theta=fields["angle"])(*on)
         if name in ("gpi", "gpi2"):
             return getattr(cirq_ionq, f"{name.upper()}Gate")(phi=fields["phase"])(*on)
-        if "phase" in fields:
-            return cirq_ionq.ZZGate(theta=fields["phase"])(*on)
+        if name == "zz" and "rotation" not in fields:
+            return cirq_ionq.ZZGate(theta=fields["angle"])(*on)
         if "rotation" in fields:
             axis = getattr(cirq, name.removeprefix("r").upper())
             return axis(*on) ** (fields["rotation"] / np.pi)

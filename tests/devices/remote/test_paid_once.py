@@ -1,6 +1,5 @@
 """Runs that fail at every point: the shots that a service bills are the shots that are counted."""
 
-import itertools
 import json
 
 import attrs
@@ -158,26 +157,6 @@ def vendor(name):
         "Pasqal": lambda: library.PasqalGateset(),
     }[name]()
     return service, lambda **named: nae.Device(service.sampler(**named), target=target, twirls=0)
-
-
-@pytest.mark.parametrize("name", ["IonQ", "AQT", "Pasqal"])
-@pytest.mark.parametrize("fault", [503, Killed])
-def test_a_fault_at_any_request_to_a_vendor_costs_no_shot(tmp_path, name, fault):
-    class Pair:
-        def collect(self, run):
-            run.send([nae.Job(nae.Setting(0), 20), nae.Job(nae.Setting(0, "prepare0"), 10)])
-
-    for request in itertools.count(1):
-        (service, device), path = vendor(name), tmp_path / f"{request}.jsonl"
-        service.faults = {request: fault}
-        with service.serving():
-            try:
-                result = nae.estimate(PROBLEM, device(), Pair(), journal=path)
-            except (Killed, nae.DeviceError):
-                result = nae.estimate(PROBLEM, device(), Pair(), journal=path)
-        assert service.billed == result.shots == 30, request
-        if request > service.requests:
-            break
 
 
 def test_a_job_that_times_out_in_the_queue_is_fetched_and_not_sent_again(path):

@@ -8,7 +8,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from cirq_noisy_ae import text
+from cirq_noisy_ae import checks, text
 from cirq_noisy_ae.devices.backend import Histogram
 from cirq_noisy_ae.errors import InputError
 from cirq_noisy_ae.results.storage import records
@@ -74,15 +74,14 @@ def _counts(entry: Any, expected: Expected) -> Counter[str]:
         if type(count) not in (int, float) or not 0 <= count < 2**63 or count % 1:
             raise InputError(f"The count of {key} must be a whole number, not {count!r:.40}.")
         found[bits] += int(count)
-    if found.total() != expected.shots:
+    # A service with a minimum gives more. Those were paid for too, so they are used and counted.
+    if found.total() < expected.shots:
         raise InputError(
             f"It has {found.total():,} shots, and jobs.csv asks for {expected.shots:,}. "
-            + (
-                "Run the rest, and add them."
-                if found.total() < expected.shots
-                else "Give that many."
-            )
+            "Run the rest, and add them."
         )
+    if found.total() > checks.MAX_SHOTS:
+        raise InputError(f"It has {found.total():,} shots, which no processor has run.")
     return +found
 
 

@@ -12,8 +12,10 @@ from typing import Any
 from cirq_noisy_ae import checks, progress
 from cirq_noisy_ae.devices.backend import Histogram
 from cirq_noisy_ae.devices.job_limits import Limits
+from cirq_noisy_ae.devices.remote.faults import JobEnded
+from cirq_noisy_ae.devices.remote.job_queue import Queue
 from cirq_noisy_ae.devices.remote.offline import answers
-from cirq_noisy_ae.devices.remote.service import JobEnded, Queue, Request
+from cirq_noisy_ae.devices.remote.service import Request
 from cirq_noisy_ae.errors import InputError, Pending
 from cirq_noisy_ae.inference.counts import CALIBRATIONS
 from cirq_noisy_ae.results.storage import records
@@ -31,6 +33,7 @@ class Exchange(Queue):
     name = "offline"
     limits = Limits(shots=checks.MAX_SHOTS, free_sweeps=False)
     circuits_a_round = 120
+    safe_to_resend = True
 
     def __init__(self, folder: Any) -> None:
         if not isinstance(folder, str | os.PathLike) or not os.fspath(folder):
@@ -66,13 +69,14 @@ class Exchange(Queue):
         mark = _digest([seed, [(sweep.program.circuit, sweep.shots) for sweep in request]])[:8]
         sizes = [f"{sweep.program.circuit.bits}:{sweep.shots}" for sweep in request]
         expected, rounds = _expected(mark, sizes), self._rounds()
-        # The round may have lost files, or a kill have come before its line in the journal.
-        if not rounds or not _is_round(rounds[-1], mark):
+        # The round is there already if it has lost files, or the journal has lost its line.
+        home = next((each for each in rounds if _is_round(each, mark, each == rounds[-1])), None)
+        if home is None:
             if rounds and not (rounds[-1] / _RECEIPT).exists():
                 raise self._another_runs(rounds[-1])
-            rounds.append(self._folder / f"round_{len(rounds)}")
-        self._write(rounds[-1], expected, [sweep.program.circuit.source for sweep in request])
-        return " ".join([rounds[-1].name, mark, *sizes])
+            home = self._folder / f"round_{len(rounds)}"
+        self._write(home, expected, [sweep.program.circuit.source for sweep in request])
+        return " ".join([home.name, mark, *sizes])
 
     def fetch(self, ticket: str) -> list[Histogram]:
         """Reads a round's counts, or raises `Pending` if there are none yet."""
@@ -163,13 +167,16 @@ def _has_content(path: Path) -> bool:
     return path.is_file() and path.stat().st_size > 0
 
 
-def _is_round(home: Path, mark: str) -> bool:
-    """Returns whether what is left in a folder is of the round with that mark."""
+def _is_round(home: Path, mark: str, last: bool) -> bool:
+    """Returns whether what is left in a folder is of the round with that mark.
+
+    An empty folder is taken to be, if it is the `last`.
+    """
     if not home.is_dir():
         return False
     names, ending = os.listdir(home), f"_{mark}.qasm"
     listed = JOBS in names and ending.encode() in (home / JOBS).read_bytes()
-    return listed or not names or any(name.endswith(ending) for name in names)
+    return listed or (last and not names) or any(name.endswith(ending) for name in names)
 
 
 def _expected(mark: str, sizes: list[str]) -> list[answers.Expected]:

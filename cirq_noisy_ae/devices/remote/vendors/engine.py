@@ -11,9 +11,10 @@ import cirq
 from cirq_noisy_ae.circuits.experiments import KEY
 from cirq_noisy_ae.devices.backend import Histogram
 from cirq_noisy_ae.devices.job_limits import Limits
-from cirq_noisy_ae.devices.remote import dispatch
+from cirq_noisy_ae.devices.remote import dispatch, faults
+from cirq_noisy_ae.devices.remote.faults import JobEnded, JobLost
 from cirq_noisy_ae.devices.remote.sampler_service import VendorService, bits, overrides, points
-from cirq_noisy_ae.devices.remote.service import JobEnded, Request, counted
+from cirq_noisy_ae.devices.remote.service import Request, counted
 from cirq_noisy_ae.errors import DeviceError, InputError
 
 LONGEST_MICROSECONDS = 40
@@ -38,7 +39,11 @@ class Engine(VendorService):
         # A run or a snapshot is a calibration, which may change before a run resumes.
         names = [getattr(sampler.processor, "processor_id", ""), sampler.device_config_name]
         self.name = " ".join(["Google", *filter(None, names)])
+        self.safe_to_resend = isinstance(
+            sampler.processor, cirq_google.engine.SimulatedLocalProcessor
+        )
         self._jobs: dict[str, Any] = {}
+        self._stream_errors: dict[str, Exception] = {}
 
     def target(self, given: cirq.Device | cirq.Gateset) -> cirq.Device | cirq.Gateset:
         """Returns the configuration's own device, whose gates may not be the processor's."""
@@ -130,18 +135,29 @@ class Engine(VendorService):
 
     def fetch(self, ticket: str) -> list[Histogram]:
         """Waits for a job: on the stream that sent it, or by its id after a failure."""
-        job, (job_id, program_id) = self._jobs.pop(ticket, None), ticket.split()
-        processor = self.sampler.processor
+        job_id, program_id = ticket.split()
+        processor, job = self.sampler.processor, self._jobs.pop(ticket, None)
+        if job is not None:
+            try:
+                return _counts(job)
+            except Exception as error:
+                if _has_ended(job):
+                    raise JobEnded(f"Job {job_id}: {error}") from error
+                if faults.is_timeout(error) or isinstance(error, DeviceError):
+                    raise
+                self._stream_errors[ticket] = error
         try:
-            if job is None:
-                owner = processor if hasattr(processor, "get_program") else processor.engine()
-                job = owner.get_program(program_id).get_job(job_id)
-            results = job.results()
+            owner = processor if hasattr(processor, "get_program") else processor.engine()
+            return _counts(job := owner.get_program(program_id).get_job(job_id))
         except Exception as error:
-            if isinstance(error, KeyError) or dispatch.status(error) == 404 or _has_ended(job):
+            if _has_ended(job):
                 raise JobEnded(f"Job {job_id}: {error}") from error
-            raise
-        return [counted(bits(result, KEY)) for result in results]
+            if not (isinstance(error, KeyError) or faults.status(error) == 404):
+                raise
+            if (refusal := self._stream_errors.get(ticket)) and _is_unknown(job):
+                # The stream broke before the engine had made the job, and its error says why.
+                raise JobEnded(f"The engine did not take job {job_id}: {refusal}") from refusal
+            raise JobLost(f"Job {job_id}: {error}") from error
 
 
 def check_moments(count: int) -> None:
@@ -155,6 +171,19 @@ def check_moments(count: int) -> None:
         )
 
 
+def _counts(job: Any) -> list[Histogram]:
+    return [counted(bits(result, KEY)) for result in job.results()]
+
+
+def _is_unknown(job: Any) -> bool:
+    """Returns whether the engine lacks the job itself, and not only its result."""
+    try:
+        job.execution_status()
+    except Exception as error:
+        return faults.status(error) == 404
+    return False
+
+
 def _has_ended(job: Any) -> bool:
     with contextlib.suppress(Exception):
         return job.execution_status().name in ("FAILURE", "CANCELLED")
@@ -163,12 +192,13 @@ def _has_ended(job: Any) -> bool:
 
 def _asked(question: Callable[[], Any]) -> Any:
     """Returns the processor's answer, or None if it has none to give."""
-    try:
-        return question()
-    except Exception as error:
-        if not (dispatch.is_transient(error) or dispatch.is_timeout(error)):
+
+    def answer() -> Any:
+        try:
+            return question()
+        except Exception as error:
+            if faults.is_transient(error) or faults.is_timeout(error):
+                raise
             return None
-        raise DeviceError(
-            f"The processor's calibration could not be fetched ({type(error).__name__}: {error}). "
-            "Try again."
-        ) from error
+
+    return dispatch.retried(answer, "The processor's calibration")

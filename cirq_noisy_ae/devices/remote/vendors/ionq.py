@@ -1,6 +1,8 @@
 """IonQ, through cirq-ionq: one job for each circuit, and an optimiser for all but native gates."""
 
 import copy
+import dataclasses
+import functools
 import numbers
 import types
 from collections.abc import Callable, Iterable
@@ -12,7 +14,8 @@ import numpy as np
 from cirq_noisy_ae.circuits.experiments import KEY
 from cirq_noisy_ae.devices.backend import Histogram
 from cirq_noisy_ae.devices.job_limits import Limits
-from cirq_noisy_ae.devices.remote import dispatch
+from cirq_noisy_ae.devices.remote import faults
+from cirq_noisy_ae.devices.remote.faults import JobEnded, JobLost
 from cirq_noisy_ae.devices.remote.sampler_service import (
     VendorService,
     bits,
@@ -20,10 +23,14 @@ from cirq_noisy_ae.devices.remote.sampler_service import (
     overrides,
     resolved,
 )
-from cirq_noisy_ae.devices.remote.service import JobEnded, Request, counted
+from cirq_noisy_ae.devices.remote.service import Request, counted
 from cirq_noisy_ae.errors import InputError
 
-_NATIVE = "write Device(sampler, target=cirq_ionq.AriaNativeGateset()), or ForteNativeGateset()"
+_NATIVE = "write Device(sampler, target=cirq_ionq.ForteNativeGateset())"
+_NOT_OUR_REQUESTS = (
+    "This sampler sends its own jobs. Unless it turns IonQ's debiasing off, jobs of 500 shots or "
+    "more have other noise than smaller ones, which the fit does not allow for."
+)
 
 
 class IonQ(VendorService):
@@ -74,26 +81,29 @@ class IonQ(VendorService):
                 ) from error
 
     def warnings(self, deepest: Callable[[], cirq.Circuit]) -> list[str]:
-        """Says so unless all gates are native."""
+        """Says so if gates are not native, or if the sampler's own code has sent the jobs."""
         import cirq_ionq
 
+        found = [] if self.has_ids else [_NOT_OUR_REQUESTS]
         native = (cirq_ionq.GPIGate, cirq_ionq.GPI2Gate, cirq_ionq.MSGate, cirq_ionq.ZZGate)
         gates = (operation.gate for operation in deepest().all_operations())
         if all(isinstance(gate, (*native, cirq.MeasurementGate)) for gate in gates):
-            return []
+            return found
         return [
+            *found,
             "The circuits were not in IonQ's native gates, so its optimiser may have undone twirls "
-            f"or cancelled A with A†, which the fit does not allow for. To bypass it, {_NATIVE}."
+            f"or cancelled A with A†, which the fit does not allow for. To bypass it, {_NATIVE}.",
         ]
 
     def submit(self, request: Request, seed: int) -> str:
         """Starts a job."""
         import cirq_ionq
 
-        (circuit, shots), sender = resolved(request), self._service
+        (circuit, shots), sender = resolved(request), copy.copy(self._service)
+        if (client := vars(sender).get("_client")) is not None:
+            vars(sender)["_client"] = _for_one_job(client)
         if not overrides(sender, cirq_ionq.Service, "create_job"):
             # `create_job` ends by asking for the new job's state, and loses the id if that fails.
-            sender = copy.copy(sender)
             sender.get_job = lambda job_id: types.SimpleNamespace(job_id=lambda: job_id)
         job = sender.create_job(
             circuit=self.prepared(circuit), repetitions=shots, target=self._target
@@ -110,8 +120,11 @@ class IonQ(VendorService):
             result = self._service.get_job(job_id).results(**wait)
         except Exception as error:
             # cirq-ionq raises a plain RuntimeError for a job that failed or was cancelled.
-            if type(error) is RuntimeError or dispatch.status(error) == 404:
+            if type(error) is RuntimeError:
                 raise JobEnded(f"Job {job_id}: {error}") from error
+            # It raises StopIteration for a result that is empty.
+            if faults.status(error) == 404 or isinstance(error, StopIteration):
+                raise JobLost(f"Job {job_id}: {error!r}") from error
             raise
         result = result[0] if isinstance(result, list) else result
         if not isinstance(result, cirq_ionq.SimulatorResult):
@@ -121,3 +134,52 @@ class IonQ(VendorService):
             # As it is, an integer would give every job the same draws.
             seed = np.random.RandomState([int(seed), int(own)])
         return [counted(bits(result.to_cirq_result(seed=seed), KEY))]
+
+
+class _Unanswered(Exception):
+    """A job went out with no proper reply. cirq-ionq does not catch this, so it does not resend."""
+
+
+def _for_one_job(client: Any) -> Any:
+    """Returns a copy of cirq-ionq's client that mends a job's request, and never sends it twice."""
+    own = copy.copy(client)
+    create, make_request = own.create_job, getattr(own, "_make_request", None)
+
+    def create_job(serialized_program: Any, **named: Any) -> Any:
+        return create(serialized_program=_mended(serialized_program), **named)
+
+    def with_safe_retries(request: Callable[[], Any], body: Any) -> Any:
+        assert make_request is not None
+        try:
+            return make_request(functools.partial(_answered, request), body)
+        except TimeoutError as error:
+            # The client has given up, and every one of its tries was turned away.
+            raise ConnectionRefusedError(str(error)) from None
+
+    vars(own).update(create_job=create_job, _make_request=with_safe_retries)
+    return own
+
+
+def _answered(request: Callable[[], Any]) -> Any:
+    try:
+        response = request()
+    except OSError as error:
+        if faults.was_not_taken(error):
+            raise
+        raise _Unanswered(f"{type(error).__name__}: {error}") from error
+    if response.status_code in faults.UNANSWERED_STATUSES:
+        raise _Unanswered(f"IonQ's gateway answered {response.status_code}.")
+    return response
+
+
+def _mended(program: Any) -> Any:
+    """Returns a serialized circuit with debiasing off, and the ZZ gate as IonQ now takes it."""
+    # A copy, because the client writes into the user's own settings.
+    program = copy.deepcopy(program)
+    for gate in program.input["circuit"]:
+        # cirq-ionq still writes `phase`. IonQ's own provider, qiskit-ionq, writes `angle`.
+        if gate["gate"] == "zz" and "phase" in gate:
+            gate["angle"] = gate.pop("phase")
+    # IonQ would debias only jobs of 500 shots or more, so one fit would mix two kinds of noise.
+    asked = {**program.settings.get("error_mitigation", {}), **program.error_mitigation}
+    return dataclasses.replace(program, error_mitigation=asked | {"debiasing": False})

@@ -9,9 +9,10 @@ import cirq
 from cirq_noisy_ae.circuits.experiments import KEY
 from cirq_noisy_ae.devices.backend import Histogram
 from cirq_noisy_ae.devices.job_limits import Limits
-from cirq_noisy_ae.devices.remote import dispatch
+from cirq_noisy_ae.devices.remote import faults
+from cirq_noisy_ae.devices.remote.faults import JobLost
 from cirq_noisy_ae.devices.remote.sampler_service import VendorService, bits, overrides, resolved
-from cirq_noisy_ae.devices.remote.service import JobEnded, Request, counted
+from cirq_noisy_ae.devices.remote.service import Request, counted
 from cirq_noisy_ae.errors import InputError
 
 # The sampler's step between sending a task and reading its result. No public one has the id.
@@ -23,7 +24,7 @@ class _Sent(Exception):
 
 
 class Pasqal(VendorService):
-    """A `cirq_pasqal.PasqalSampler`."""
+    """A `cirq_pasqal.PasqalSampler`, which reaches only Pasqal's noiseless simulator."""
 
     name = "Pasqal"
 
@@ -70,15 +71,16 @@ class Pasqal(VendorService):
         try:
             sender.run_sweep(circuit, None, shots)
         except _Sent as sent:
-            return str(sent)
-        raise JobEnded("The sampler gave no task id.")
+            if ticket := str(sent):
+                return ticket
+        raise JobLost("The sampler gave no task id.")
 
     def fetch(self, ticket: str) -> list[Histogram]:
         """Waits for a task, and reads its result as the sampler would."""
         try:
             text = getattr(self.sampler, _WAIT)(ticket)
         except Exception as error:
-            if dispatch.status(error) == 404:
-                raise JobEnded(f"Task {ticket}: {error}") from error
+            if faults.status(error) == 404:
+                raise JobLost(f"Task {ticket}: {error}") from error
             raise
         return [counted(bits(cirq.read_json(json_text=text), KEY))]

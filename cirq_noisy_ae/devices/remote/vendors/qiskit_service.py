@@ -1,105 +1,95 @@
-"""Any Qiskit `BackendV2`, through `SamplerV2`, and IBM's stored processors by name."""
+"""Any Qiskit `BackendV2` as a service, and IBM's stored processors by name."""
 
-import contextlib
 import difflib
 import functools
-import importlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import cirq
-import numpy as np
 
-from cirq_noisy_ae.circuits.experiments import KEY
 from cirq_noisy_ae.devices.backend import Histogram
 from cirq_noisy_ae.devices.job_limits import Limits
-from cirq_noisy_ae.devices.remote.service import JobEnded, Queue, Request, counted
-from cirq_noisy_ae.devices.remote.vendors import aer_noise
+from cirq_noisy_ae.devices.remote import dispatch, faults
+from cirq_noisy_ae.devices.remote.faults import JobEnded, JobLost
+from cirq_noisy_ae.devices.remote.job_queue import Queue
+from cirq_noisy_ae.devices.remote.service import Request
+from cirq_noisy_ae.devices.remote.vendors.qiskit_providers import Simulator, needed, provider_of
 from cirq_noisy_ae.errors import InputError
 
-INSTALL = 'pip install "cirq-noisy-ae[qiskit]"'
-# These simulate a circuit's gates as they stand. The fake ones need Aer to add their noise.
-_FAKES = ("qiskit_ibm_runtime.fake_provider", "qiskit.providers.fake_provider")
-_SIMULATORS = (*_FAKES, "qiskit_aer", "qiskit.providers.basic_provider")
-_IBM = ("qiskit_ibm_runtime.ibm_backend",)
+# qiskit-ionq and qiskit-aqt-provider raise these, even when asked only for a job's status.
+_FAILED = ("JobFailureError", "JobFailedError")
+_NOT_FOUND = "JobNotFound"
 
 
 class QiskitService(Queue):
-    """IBM's processors take jobs through its runtime, and all others through Qiskit's own sampler.
+    """Keeps each job until its counts are back. All that differs by provider is in `provider`.
 
-    Attributes:
-        backend: The Qiskit back end.
-        is_simulator: Whether it is one of Qiskit's simulators.
-        runs_as_written: Whether it is known to leave circuits as they are.
+    Args:
+        backend: A back end, or the name of a stored processor.
+        limits: The user's, which add to the provider's.
+        options: For IBM's sampler, or for any other back end's `run`.
     """
 
-    def __init__(self, backend: Any) -> None:
+    def __init__(self, backend: Any, limits: Limits | None = None, options: Any = None) -> None:
         backend = stored(backend) if isinstance(backend, str) else backend
-        if not isinstance(backend, _needed("qiskit.providers").BackendV2):
+        if not isinstance(backend, needed("qiskit.providers").BackendV2):
             raise InputError(
                 "backend must be a Qiskit BackendV2, or the name of a stored processor such as "
                 f"'fake_fez', not {backend!r:.100}."
             )
-        if _is_from(backend, _FAKES):
-            _needed("qiskit_aer")
-        self.backend, self.name = backend, f"Qiskit {backend.name}"
-        self.is_simulator, self._is_ibm = _is_from(backend, _SIMULATORS), _is_from(backend, _IBM)
-        self.runs_as_written = self.is_simulator or self._is_ibm
-        # IBM's sampler refuses unequal shots, and Qiskit's own makes a job of each number.
-        self.limits = Limits(equal_shots=True)
-        # No other process could fetch a job that is not IBM's, so none is left waiting.
-        self.at_once = 3 if self._is_ibm else 1
+        # IBM's client fetches the calibration when the target is first read, and then keeps it.
+        dispatch.retried(lambda: backend.target, f"The gates and errors of {backend.name}")
+        self.backend, self.provider = backend, provider_of(backend, options)
+        self.name = f"Qiskit {backend.name}{self.provider.options_text()}"
+        self.is_simulator = self.safe_to_resend = isinstance(self.provider, Simulator)
+        self.limits, self.at_once = self.provider.limits, self.provider.at_once
+        self.most_operations = self.provider.most_operations
+        self.restrict(limits)
         self._jobs: dict[str, Any] = {}
 
+    def check(self, circuits: Iterable[Any]) -> None:
+        """Refuses circuits that are too long. All of a circuit's measurements count as one."""
+        for circuit in circuits if self.most_operations else ():
+            self.check_length(circuit.size() - circuit.count_ops()["measure"] + 1)
+
     def warnings(self, deepest: Callable[[], cirq.Circuit]) -> list[str]:
-        """Says so if the provider may have an optimiser."""
-        if self.runs_as_written:
-            return []
-        return [
-            f"If the provider of {self.backend.name} optimises across barriers, it may have undone "
-            "twirls or cancelled A with A†, which the fit does not allow for."
-        ]
+        """Returns the provider's."""
+        return self.provider.warnings()
 
     def submit(self, request: Request, seed: int) -> str:
-        """Starts one job, with a set of parameters for each twirl."""
+        """Starts one job."""
         pubs = [(sweep.program.circuit, sweep.program.points[sweep.rows]) for sweep in request]
-        shots, local = request[0].shots, _needed("qiskit.primitives").BackendSamplerV2
-        if self._is_ibm:
-            job = _needed("qiskit_ibm_runtime").SamplerV2(mode=self.backend).run(pubs, shots=shots)
-        elif self.is_simulator:
-            used = {each.find_bit(q).index for each, _ in pubs for op in each for q in op.qubits}
-            with aer_noise.confined(self.backend, frozenset(used)) as confined:
-                options = {"seed_simulator": seed, "run_options": confined}
-                job = local(backend=self.backend, options=options).run(pubs, shots=shots)
-                job.result()
-        else:
-            job = local(backend=self.backend).run(pubs, shots=shots)
-        self._jobs[job.job_id()] = job
-        return job.job_id()
+        job = self.provider.start(pubs, request[0].shots, seed)
+        self._jobs[ticket := self.provider.ticket(job, pubs, request[0].shots)] = job
+        return ticket
 
     def fetch(self, ticket: str) -> list[Histogram]:
-        """Waits for a job. Only IBM's can be found again by their ids."""
-        job = self._jobs.pop(ticket, None)
+        """Waits for a job: the one that this process sent, or else the provider's of that id."""
+        name = f"Job {ticket.partition(' ')[0]}"
         try:
-            job = self.backend.service.job(ticket) if job is None and self._is_ibm else job
-            results = None if job is None else job.result()
+            if ticket not in self._jobs:
+                self._jobs[ticket] = self.provider.find(ticket)
+            result = self._jobs[ticket].result()
         except Exception as error:
-            if self._is_ibm and not _has_ended(job, error):
-                raise
-            raise JobEnded(f"Job {ticket}: {error}") from error
-        if results is None:
-            raise JobEnded(f"Job {ticket} has no result.")
-        found: list[Histogram] = []
-        for result in results:
-            shots = result.data[KEY]
-            bits = np.unpackbits(shots.array, axis=-1)[..., -shots.num_bits :]
-            found += map(counted, bits.reshape(-1, shots.num_shots, shots.num_bits))
+            kind = type(error).__name__
+            if kind.endswith(_FAILED) or _has_ended(self._jobs.get(ticket)):
+                self._jobs.pop(ticket, None)
+                raise JobEnded(f"{name}: {error}") from error
+            if _NOT_FOUND in kind or faults.status(error) == 404:
+                raise JobLost(f"{name}: {error}") from error
+            raise
+        if not getattr(result, "success", True):
+            del self._jobs[ticket]
+            raise JobEnded(f"{name} failed: {getattr(result, 'status', None)}")
+        if result is None or not (found := self.provider.counts(result)):
+            raise JobLost(f"{name} has an empty result.")
+        del self._jobs[ticket]
         return found
 
 
 def stored(name: str) -> Any:
     """Returns one of qiskit-ibm-runtime's stored processors, such as `fake_fez` or `FakeFez`."""
-    provider = _needed("qiskit_ibm_runtime.fake_provider")
+    provider = needed("qiskit_ibm_runtime.fake_provider")
     kinds = (getattr(provider, each) for each in dir(provider) if each.startswith("Fake"))
     known = {kind.backend_name: kind for kind in kinds if getattr(kind, "backend_name", None)}
     for own, kind in known.items():
@@ -114,22 +104,11 @@ def _made(kind: type) -> Any:
     return kind()
 
 
-def _needed(module: str) -> Any:
+def _has_ended(job: Any) -> bool:
+    """Returns whether the provider says that a job has failed, or was cancelled."""
     try:
-        return importlib.import_module(module)
-    except ImportError as error:
-        missing = module.partition(".")[0].replace("_", "-")
-        raise InputError(f"This device needs {missing}. Install it with: {INSTALL}") from error
-
-
-def _is_from(backend: Any, modules: tuple[str, ...]) -> bool:
-    return any(kind.__module__.startswith(modules) for kind in type(backend).__mro__)
-
-
-def _has_ended(job: Any, error: Exception) -> bool:
-    with contextlib.suppress(Exception):
-        return type(error).__name__ == "RuntimeJobNotFound" or job.status() in (
-            "ERROR",
-            "CANCELLED",
-        )
-    return False
+        status = job and job.status()
+    except Exception as error:
+        return type(error).__name__.endswith(_FAILED)
+    # IBM gives the name of a status, and the others a `JobStatus`.
+    return getattr(status, "name", status) in ("ERROR", "CANCELLED")

@@ -1,6 +1,7 @@
 """A Qiskit back end's couplers, gates and error rates, in the forms that the compiler reads."""
 
 import itertools
+import math
 from typing import Any
 
 import attrs
@@ -14,8 +15,11 @@ from cirq_noisy_ae.compiler.targets.entanglers import Entangler
 from cirq_noisy_ae.errors import InputError
 
 _ECR = np.array([[0, 0, 1, 1j], [0, 0, 1j, 1], [1, -1j, 0, 0], [-1j, 1, 0, 0]]) / np.sqrt(2)
-GATES = {"cz": cirq.CZ, "ecr": cirq.MatrixGate(_ECR, name="ECR"), "cx": cirq.CNOT}
-_PULSES = ("sx", "u2", "r", "rx", "u", "u3", "x")
+_USUAL_GATES = {"cz": cirq.CZ, "ecr": cirq.MatrixGate(_ECR, name="ECR"), "cx": cirq.CNOT}
+# The fully entangling gates of trapped ions, and the single-qubit gates that go with each.
+ION_GATES = {"rxx": {"r", "rz"}, "zz": {"gpi2"}, "ms": {"gpi2"}}
+GATES = _USUAL_GATES | {"rxx": cirq.XX**0.5, "zz": cirq.ZZ**0.5, "ms": cirq.XX**0.5}
+_PULSES = ("sx", "u2", "r", "gpi2", "rx", "u", "u3", "x")
 # IBM gives a broken gate the error 1.
 _BROKEN = 0.5
 # For a simulator that has no size.
@@ -28,7 +32,7 @@ class QiskitTarget(cirq.Device):
     Attributes:
         label: The back end's name and gate, by which a journal knows the target.
         gate: The two-qubit gate that circuits are written in.
-        translated: Whether the back end lacks that gate, `rz` or `sx`, so Qiskit must rewrite them.
+        translated: Whether the back end lacks the gates that we write, so Qiskit must rewrite them.
         entanglers: A CZ from that gate.
         pairs: The gate's error and duration, for each way round in which a coupler takes it.
         pulses: The same of a quarter turn, by qubit.
@@ -39,7 +43,8 @@ class QiskitTarget(cirq.Device):
     def __init__(self, backend: Any, gate: str | None = None) -> None:
         target, size = backend.target, backend.num_qubits or _MOST_QUBITS
         names = list(target.operation_names)
-        offered = [name for name in GATES if name in names]
+        usual = [name for name in _USUAL_GATES if name in names]
+        offered = usual or [name for name, own in ION_GATES.items() if {name, *own} <= set(names)]
         if gate is not None and gate not in offered:
             raise InputError(f"For this back end, gate must be one of {offered}, not {gate!r}.")
         coupling = [gate] if gate else offered or [n for n in names if _couples(target, n)]
@@ -47,16 +52,16 @@ class QiskitTarget(cirq.Device):
             raise InputError(f"The back end {backend.name} has no two-qubit gate.")
         native = max(coupling, key=lambda name: len(_listed(target, name, size, 2)))
         self.gate = native if offered else "cz"
-        self.label = f"{backend.name} ({self.gate})"
-        self.translated = not {self.gate, "rz", "sx"} <= set(names)
+        # Stored journals have cz for every back end with none of the usual gates.
+        self.label = f"{backend.name} ({self.gate if usual else 'cz'})"
+        self.translated = not {self.gate, *ION_GATES.get(self.gate, ("rz", "sx"))} <= set(names)
         pulse = next((name for name in _PULSES if name in names), None)
         self.pulses = _listed(target, pulse, size, 1)
         self.readouts = _listed(target, "measure" if "measure" in names else None, size, 1)
         working = [k for (k,) in self.pulses if (k,) in self.readouts]
         listed, usable = _listed(target, native, size, 2), set(working)
         self.pairs = {pair: each for pair, each in listed.items() if usable.issuperset(pair)}
-        known = target.qubit_properties or []
-        self.lifetimes = {k: (q.t1, q.t2) for k, q in enumerate(known) if q and q.t1 and q.t2}
+        self.lifetimes = _lifetimes(target.qubit_properties or [])
         couplers = {tuple(map(cirq.LineQubit, pair)) for pair in self.pairs}
         backwards = frozenset(pair[::-1] for pair in couplers) - couplers
         entangler = Entangler.around(self.gate, [Gate((0, 1), GATES[self.gate])])
@@ -94,7 +99,7 @@ class QiskitTarget(cirq.Device):
         for (k,), (error, _) in self.pulses.items():
             errors[cirq.OpIdentifier(cirq.PhasedXZGate, line(k))] = 1.5 * count * error
         pair_ns, pulse_ns = (
-            1e9 * float(np.median([seconds for _, seconds in each.values()]))
+            1e9 * float(np.median([seconds for _, seconds in each.values() if seconds] or [0]))
             for each in (self.pairs, self.pulses)
         )
         lives = self.lifetimes.items()
@@ -135,8 +140,26 @@ def _listed(
     known = {None: None} if name is None else dict(target[name])
     if None in known or not known:
         known = dict.fromkeys(itertools.permutations(range(size), width))
+    errors = {at: _number(each, "error") for at, each in known.items()}
+    working = [error for error in errors.values() if error is not None and error < _BROKEN]
+    # Where a calibration leaves one out, it is likely to be poor: twice the worst of the others.
+    unknown = min(2 * max(working, default=0.0), 0.99 * _BROKEN)
     found: dict[Any, tuple[float, float]] = {
-        at: (getattr(each, "error", 0) or 0.0, getattr(each, "duration", 0) or 0.0)
-        for at, each in known.items()
+        at: (unknown if error is None else error, _number(known[at], "duration") or 0.0)
+        for at, error in errors.items()
     }
     return {at: each for at, each in found.items() if each[0] < _BROKEN}
+
+
+def _lifetimes(qubits: list[Any]) -> dict[int, tuple[float, float]]:
+    """Returns each qubit's T1 and T2. One that is missing is half the shortest of the others."""
+    columns = [[_number(qubit, name) for qubit in qubits] for name in ("t1", "t2")]
+    if not all(map(any, columns)):
+        return {}
+    t1, t2 = ([time or min(filter(None, own)) / 2 for time in own] for own in columns)
+    return dict(enumerate(zip(t1, t2, strict=True)))
+
+
+def _number(properties: Any, name: str) -> float | None:
+    value = getattr(properties, name, None)
+    return None if value is None or math.isnan(value) else value

@@ -10,7 +10,6 @@ from cirq_noisy_ae.devices.remote.vendors.aqt import AQT
 from cirq_noisy_ae.devices.remote.vendors.engine import Engine
 from cirq_noisy_ae.devices.remote.vendors.ionq import IonQ
 from cirq_noisy_ae.devices.remote.vendors.pasqal import Pasqal
-from cirq_noisy_ae.errors import InputError
 
 _SAMPLERS = (
     ("cirq_google", "ProcessorSampler", Engine),
@@ -27,8 +26,5 @@ def service_of(sampler: cirq.Sampler, limits: Limits | None = None) -> SamplerSe
         # No such sampler exists unless its library is loaded, and loading one takes a second.
         if isinstance(sampler, getattr(sys.modules.get(library), name, ())):
             service = vendor(sampler)
-    if limits is not None:
-        if not isinstance(limits, Limits):
-            raise InputError(f"limits must be a Limits, such as Limits(shots=500), not {limits!r}.")
-        service.restrict(limits)
+    service.restrict(limits)
     return service

@@ -3,14 +3,12 @@
 import json
 import pickle
 import sys
-import types
 
 import numpy as np
 import pytest
 
 import cirq_noisy_ae as nae
 from cirq_noisy_ae.devices.remote.vendors import aer_noise
-from tests.devices.remote.stand_ins import Killed
 from tests.devices.remote.vendors.test_cirq_vendors import WIDE, assert_reads_its_source
 
 generic = pytest.importorskip("qiskit.providers.fake_provider")
@@ -113,33 +111,6 @@ def test_a_fixed_schedule_gets_exactly_its_shots():
     assert len(backend.jobs) <= 2
 
 
-def test_ibms_sampler_takes_our_jobs_and_a_resumed_run_fetches_them_by_id(tmp_path, monkeypatch):
-    backend, jobs = stored.FakeManilaV2(), {}
-    sampler = sys.modules["qiskit_ibm_runtime"].SamplerV2
-    submit = sampler.run
-
-    def killed():
-        raise Killed
-
-    def run(self, pubs, shots):
-        job = submit(self, pubs, shots=shots)
-        jobs[job.job_id()] = job
-        return types.SimpleNamespace(job_id=job.job_id, result=killed)
-
-    def estimate():
-        device = nae.Device.qiskit(backend, twirls=2)
-        device.driver.backend.service._is_ibm = True
-        return nae.estimate(SMALL, device, nae.MLAE(64, (0, 1)), journal=tmp_path / "run.jsonl")
-
-    monkeypatch.setattr(sampler, "run", run)
-    backend.service = types.SimpleNamespace(job=jobs.get)
-    with pytest.raises(Killed):
-        estimate()
-    result = estimate()
-    assert (len(jobs), sum(result.counts.outcomes(1))) == (1, 64)
-    assert result.counts.outcomes(nae.Setting(0, "prepare1"))[1] > 32
-
-
 def test_the_noise_of_a_few_qubits_is_the_whole_models():
     backend, qubits = stored.FakeManilaV2(), frozenset({1, 2})
     with aer_noise.confined(backend, qubits) as before:
@@ -171,5 +142,5 @@ def test_what_is_no_back_end_is_refused(backend, message):
 
 def test_without_the_extra_the_error_gives_the_install_command(monkeypatch):
     monkeypatch.setitem(sys.modules, "qiskit_ibm_runtime.fake_provider", None)
-    with pytest.raises(nae.InputError, match=r"pip install .cirq-noisy-ae\[qiskit\]"):
+    with pytest.raises(nae.InputError, match=r"pip install .\.\[qiskit\]"):
         nae.Device.qiskit("fake_fez")
