@@ -71,7 +71,14 @@ def journalling(
         if resend:
             journal.allow_resending()
         before = device.shots
-        yield journal
+        if journal.version < 3:
+            # Those runs began on circuits that never merge the end of A with the oracle, and one
+            # fit must not hold both kinds.
+            device.driver.backend = backend.unmerged()
+        try:
+            yield journal
+        finally:
+            device.driver.backend = backend
     if device.shots == before and not backend.recognisable:
         warnings.warn(
             f"Nothing was run: {path} already holds the whole run. A journal cannot tell "

@@ -168,6 +168,7 @@ class Journal:
     Attributes:
         seeds: The run's seeds: on a resume, those that it began with.
         sampler: The class of the sampler that it began with, if the file says.
+        version: The format's version when the run began.
     """
 
     def __init__(self, lines: line_file.LineFile, header: dict[str, Any], way_out: str) -> None:
@@ -189,6 +190,7 @@ class Journal:
             there, here = ({"back end": each.service or "none"} for each in (contents, wanted))
             _check_same_run(there, here, way_out)
         self.seeds, self.sampler, self._parts = contents.seeds, contents.sampler, contents.parts
+        self.version = contents.version
         self._written = set(self._parts)
         self._held: list[Fields] | None = None
 

@@ -143,8 +143,8 @@ def test_a_method_that_now_chooses_otherwise_keeps_what_was_paid_for(path):
 def test_another_class_of_sampler_may_resume_with_a_warning(path):
     with pytest.raises(Killed):
         nae.estimate(PROBLEM, nae.Device(Billing([2], Killed)), SHORT, journal=path)
-    with pytest.warns(UserWarning, match="began on a Billing and went on with a Simulator"):
-        nae.estimate(PROBLEM, nae.Device(cirq.Simulator()), SHORT, journal=path)
+    with pytest.warns(UserWarning, match="began on a Billing and went on with a ByPoint"):
+        nae.estimate(PROBLEM, nae.Device(ByPoint(None)), SHORT, journal=path)
 
 
 def vendor(name):
