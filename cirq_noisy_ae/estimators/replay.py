@@ -8,6 +8,7 @@ import attrs
 
 from cirq_noisy_ae.circuits.experiments import Job
 from cirq_noisy_ae.inference.counts import Setting, Tally
+from cirq_noisy_ae.results.storage.journal import Part
 from cirq_noisy_ae.results.storage.ledger import Asked
 
 
@@ -25,6 +26,17 @@ def as_asked(jobs: Sequence[Job], stored: Sequence[Tally]) -> list[Tally] | None
     return [attrs.evolve(tally, setting=same[tally.setting]) for tally in stored]
 
 
+def same_request(
+    jobs: Sequence[Job], tallies: Sequence[Tally], part: Part | None, number: int
+) -> bool:
+    """Returns whether the stored batch with that number and those tallies asked for `jobs`.
+
+    A service may return more or fewer shots than it was asked for, so tallies alone cannot tell.
+    """
+    asked = part.asked.get(number, ()) if part else ()
+    return same_jobs(jobs, asked) or same_shots(jobs, tallies)
+
+
 def same_shots(jobs: Sequence[Job], tallies: Sequence[Tally]) -> bool:
     """Returns whether each setting has as many shots in `tallies` as `jobs` ask for."""
     missing: Counter[Setting] = Counter()
@@ -36,7 +48,7 @@ def same_shots(jobs: Sequence[Job], tallies: Sequence[Tally]) -> bool:
 
 
 def same_jobs(jobs: Sequence[Job], begun: Sequence[Asked]) -> bool:
-    """Returns whether `jobs` are those of a batch that was broken off."""
+    """Returns whether `jobs` are those that a stored batch asked for."""
     return len(jobs) == len(begun) and all(
         job.shots == other.shots and _alike(job.setting, other.setting)
         for job, other in zip(jobs, begun, strict=True)
