@@ -148,8 +148,8 @@ def tail_time(bench):
     report("The same: peak memory of the process", (rows[:, 2].max(), 0), unit=" MB")
 
 
-def two_means(state, relative, seeds):
-    """Estimates 3a − b + 1 for two random tables, to 0.01 or to 1% of its value."""
+def two_means(state, seeds):
+    """Estimates 3a − b + 1 for two random tables, to 0.01."""
     rng = np.random.default_rng(state)
     tables = [(rng.dirichlet(np.ones(size)), rng.uniform(0, 5, size)) for size in (4, 8)]
     first, second = (nae.expectation(*table) for table in tables)
@@ -159,7 +159,7 @@ def two_means(state, relative, seeds):
 
 
 def difference(bench):
-    cells = bench.cells(two_means, [(state, False) for state in range(100, 116)], 50)
+    cells = bench.cells(two_means, [(state,) for state in range(100, 116)], 50)
     what = "A difference of two problems, ε = 0.01"
     report(f"{what}: half-width met", rate(pooled(cells, 3) <= 1), least=100, unit="%")
     report_coverage("The same", cells, most=None)

@@ -16,6 +16,7 @@ from cirq_noisy_ae.estimators.adaptive.method import Adaptive
 from cirq_noisy_ae.estimators.iterative import Iterative
 from cirq_noisy_ae.estimators.methods import Method
 from cirq_noisy_ae.estimators.parts.part_runs import PartRuns
+from cirq_noisy_ae.estimators.parts.relative_error import reach_epsilon
 from cirq_noisy_ae.estimators.parts.splitting import noise_limited_share
 from cirq_noisy_ae.inference.intervals import z_score
 from cirq_noisy_ae.results.combined.rules import ErrorBudget
@@ -37,7 +38,11 @@ def collect(runs: PartRuns) -> None:
     """Estimates a quantile or a tail mean."""
     rule = runs.quantity.rule
     assert isinstance(rule, TailRule)
-    search, cap, epsilon = _Search(runs, rule), runs.cap or math.inf, runs.epsilon
+    reach_epsilon(runs, functools.partial(_collect, runs, rule, _Search(runs, rule)))
+
+
+def _collect(runs: PartRuns, rule: TailRule, search: "_Search") -> None:
+    cap, epsilon = runs.cap or math.inf, runs.epsilon
     if not rule.mean:
         search.go(cap, lambda: runs.joined().half_width <= (epsilon or 0))
     else:
@@ -45,13 +50,14 @@ def collect(runs: PartRuns) -> None:
         search.go(_MOST_SHARE * cap, functools.partial(_bias_is_the_lesser, runs, rule))
         # The mean from the greatest value is that value, and takes no query.
         if (place := rule.start(runs.results)) < len(rule.values) - 1:
-            method = runs.method
+            method, name = runs.method, rule.name(place, MEAN)
             if epsilon and isinstance(method, Adaptive | Iterative):
                 room = max(epsilon - rule.bias_bound(runs.results, place) / 2, epsilon / 4)
                 method = attrs.evolve(method, epsilon=room)
             if isinstance(method, Adaptive):
-                method = attrs.evolve(method, queries=max(int(cap) - runs.queries, 1))
-            runs.collect({rule.name(place, MEAN): method})
+                left = int(cap) - runs.queries
+                method = attrs.evolve(method, queries=max(runs.spent(name) + left, 1))
+            runs.collect({name: method})
     if epsilon and (width := runs.joined().half_width) > epsilon:
         low, high = (rule.values[place] for place in rule.open_places(runs.results))
         why = (

@@ -15,6 +15,7 @@ import numpy as np
 from cirq_noisy_ae.estimators.adaptive.method import Adaptive
 from cirq_noisy_ae.estimators.iterative import Iterative
 from cirq_noisy_ae.estimators.parts.part_runs import PartRuns
+from cirq_noisy_ae.estimators.parts.relative_error import reach_epsilon
 from cirq_noisy_ae.results.combined.rules import ErrorBudget
 from cirq_noisy_ae.results.result import Result
 
@@ -32,6 +33,10 @@ _MOST_STAGES = 40
 
 def collect(runs: PartRuns, weights: Mapping[str, float]) -> None:
     """Estimates every term. `weights` are the ranges of their values."""
+    reach_epsilon(runs, lambda: _collect(runs, weights))
+
+
+def _collect(runs: PartRuns, weights: Mapping[str, float]) -> None:
     if not runs.staged or (len(weights) == 1 and runs.epsilon is None):
         _in_one_stage(runs, weights)
     elif runs.epsilon is None:
@@ -94,6 +99,9 @@ def _in_one_stage(runs: PartRuns, weights: Mapping[str, float]) -> None:
     budgets = _whole(shares**2 * runs.cap) if runs.cap else [None] * len(sizes)
     # Skewed intervals join to a little more than the root sum of their squares.
     each = runs.epsilon and 0.95 * runs.epsilon
+    if each and runs.results and (width := runs.joined().half_width):
+        # Earlier counts show how the terms' widths carry over to the whole, as through a function.
+        each *= math.hypot(*(np.ptp(p.value_interval) / 2 for p in runs.results.values())) / width
     for _ in range(4):
         methods = {}
         for name, share, budget in zip(weights, shares, budgets, strict=True):
@@ -113,6 +121,8 @@ def _in_one_stage(runs: PartRuns, weights: Mapping[str, float]) -> None:
 
 def _pilot(runs: PartRuns, weights: Mapping[str, float], total: float, every: bool = False) -> None:
     """Takes a first look at each term, if it fits in `total`, by its weight alone."""
+    if runs.results:  # An earlier stage of a relative epsilon has taken it.
+        return
     sizes = np.array(list(weights.values()))
     shares = total * (sizes / sizes.sum())
     pilot = _QUEUED_PILOT if runs.queued else _PILOT

@@ -165,6 +165,9 @@ class FunctionRule(Rule):
     def join(self, parts: PartResults) -> Joined:
         """Maps the ends of the interval."""
         assert self.function is not None
+        if not parts:
+            low, high = sorted(map(self.function, (0.0, 1.0)))
+            return Joined(self.function(0.5), (low, high))
         (part,) = parts.values()
         low, high = sorted(map(self.function, part.value_interval))
         share = float(ErrorBudget.of(part).irreducible.sum() / (np.ptp(part.value_interval) or 1))

@@ -121,7 +121,9 @@ class TailRule(Rule):
             return Joined(self.values[place], (low, high))
         means = [name for name in parts if name.startswith(MEAN)]
         if means:
-            place, part = self.place(means[-1]), parts[means[-1]]
+            # A search that went on after a rough mean may have led to a second one.
+            best = max(reversed(means), key=lambda name: parts[name].queries)
+            place, part = self.place(best), parts[best]
             value, (least, most) = part.value, part.value_interval
             allowance = float(ErrorBudget.of(part).irreducible.mean())
         else:
