@@ -8,7 +8,6 @@ import cirq
 import numpy as np
 
 from cirq_noisy_ae.circuits.experiments import FLAG_RY, FLAG_RZ, Job
-from cirq_noisy_ae.circuits.grover import REFERENCE_POWER
 from cirq_noisy_ae.circuits.noise import Noise, PerIteration, after_iteration
 from cirq_noisy_ae.compiler.gates.multiplexing import Multiplexed
 from cirq_noisy_ae.compiler.gates.synthesis import Gate, X, inverse, simplified
@@ -51,11 +50,13 @@ class Compiled:
         spare: The qubits of the other wires, which start and end in 0.
         entangler: How a CZ is made.
         pulses: Whether each single-qubit gate is two quarter turns, for a twirl of its pulses.
-        prepare: A, as far as the flag depends on it.
+        reflected: How many of the problem's qubits are in the iterations. An echo measures those.
+        good_fraction: The share of their basis states that are good.
+        prepare: The part of A that is in every iteration.
         finish: The rest of A, which follows the last iteration. It may be empty.
         iteration: G.
         reference: G with its oracle turned off. Only single-qubit gates differ.
-        echo: S_f and A†.
+        echo: The oracle, and the inverse of `prepare`.
 
     Args:
         source: The problem's qubits.
@@ -69,11 +70,12 @@ class Compiled:
     ) -> None:
         self.pulses = pulses
         self._wires = {qubit: wire for wire, qubit in enumerate(source)}
-        arrangement, self._shape, self._places, self._errors = placement
+        arrangement, division, self._shape, self._places, self._errors = placement
         self.qubits = tuple(self._errors.qubits[place] for place in self._places)
         preparation, size = arrangement.preparation, len(source)
         self._end = (*preparation.end, *range(len(preparation.end), len(self.qubits)))
-        self.layout, self._start = self._end[:size], preparation.start[:size]
+        self.reflected, self.good_fraction = len(division.reflected), division.good_fraction
+        self.layout, self._start = self._end[:size], preparation.start[: self.reflected]
         self._spare_wires = sorted(set(range(len(self.qubits))) - set(self.layout))
         self.spare = tuple(self.qubits[wire] for wire in self._spare_wires)
         self.entangler = self._errors.entangler
@@ -82,11 +84,10 @@ class Compiled:
         self.echo = self._layered(preparation.echo)
         self._undo = self._layered(inverse(preparation.gates))
         self.iteration = self._layered(arrangement.iteration)
-        turned_off = Gate((preparation.flag,), cirq.unitary(cirq.Z ** (REFERENCE_POWER - 1)))
-        self.reference = self._layered([turned_off, *arrangement.iteration])
+        self.reference = self._layered(arrangement.reference)
         # Iterations with no CZ would else merge into one gate, and no use of A be run.
         if separate or not self.iteration.layers:
-            wires = range(len(self.qubits) if separate else size)
+            wires = range(len(self.qubits) if separate else self.reflected)
             self.iteration, self.reference = (
                 self.iteration.closed(wires),
                 self.reference.closed(wires),
@@ -117,7 +118,7 @@ class Compiled:
             blocks, measured = [*blocks, self.echo], self._start
         elif readout == "mirror":
             # With no layer between them, A and A† could merge into no gate at all.
-            blocks, measured = [self.prepare.closed([flag]), self._undo], self._start
+            blocks, measured = [self.prepare.closed(self._start[-1:]), self._undo], self._start
         elif readout not in FLAG_READOUTS:
             change, measured = self._basis_change(job)
             blocks += [self.finish, change]

@@ -10,7 +10,7 @@ import networkx as nx
 from cirq_noisy_ae import checks
 from cirq_noisy_ae.circuits.gate_noise import GateNoise
 from cirq_noisy_ae.compiler.compiled import Compiled
-from cirq_noisy_ae.compiler.gates.oracles import Ending
+from cirq_noisy_ae.compiler.gates.endings import Ending
 from cirq_noisy_ae.compiler.layout.candidates import Candidates
 from cirq_noisy_ae.compiler.layout.placement import place
 from cirq_noisy_ae.compiler.targets import machines

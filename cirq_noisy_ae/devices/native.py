@@ -14,7 +14,7 @@ from cirq_noisy_ae.circuits.noise import Noise, PerIteration, on_gates
 from cirq_noisy_ae.compiler import twirling
 from cirq_noisy_ae.compiler.compiled import Runnable
 from cirq_noisy_ae.compiler.emission import Emitter
-from cirq_noisy_ae.compiler.gates.oracles import Ending
+from cirq_noisy_ae.compiler.gates.endings import Ending
 from cirq_noisy_ae.compiler.pipeline import Compiler
 from cirq_noisy_ae.devices.backend import Backend
 from cirq_noisy_ae.devices.simulators.noisy.asking import is_stock
@@ -91,6 +91,8 @@ class NativeBackend(Backend):
         noisy_gates = not self.simulated or self.noise_model is not cirq.NO_NOISE
         return attrs.evolve(
             counts,
+            qubits=compiled.reflected,
+            good_fraction=compiled.good_fraction,
             gate_noise=noisy_gates,
             # No twirl reaches a channel that comes between two iterations.
             twirled=bool(self.compiler.twirled) and not isinstance(self.noise, PerIteration),

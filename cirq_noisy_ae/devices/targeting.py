@@ -9,8 +9,8 @@ import cirq
 
 from cirq_noisy_ae import checks
 from cirq_noisy_ae.circuits.gate_noise import GateNoise
-from cirq_noisy_ae.circuits.noise import Noise, PerIteration
-from cirq_noisy_ae.compiler.gates.oracles import Ending
+from cirq_noisy_ae.circuits.noise import Depolarizing, Noise, PerIteration
+from cirq_noisy_ae.compiler.gates.endings import Ending
 from cirq_noisy_ae.compiler.pipeline import Compiler
 from cirq_noisy_ae.compiler.targets import machines
 from cirq_noisy_ae.compiler.targets.calibration import Properties, noise_properties
@@ -51,6 +51,9 @@ def for_target(
     )
     if isinstance(noise, PerIteration):
         compiler = compiler.with_ending(Ending.KEPT)
+    elif isinstance(noise, Depolarizing):
+        # The paper's channel mixes all of the problem's qubits, so they all stay in the iterations.
+        compiler = compiler.with_ending(Ending.DEFERRED)
     if service is None:
         return NativeSimulator(compiler, noise, _twirls(twirls))
     return NativeSampler(compiler, service, noise, _twirls(twirls))

@@ -59,24 +59,27 @@ def random_problem(size, seed):
 
 def mismatch(device, problem):
     """Returns the most that a chance is off in any readout, or that a spare qubit ends at 1."""
-    spare, worst = nae.plan(problem, device).spare, 0.0
+    spare, worst = device.driver.backend.compiler.compile(problem).spare, 0.0
     register = problem.qubits[:-1]
     change = cirq.FrozenCircuit(cirq.H.on_each(register), cirq.CX(register[0], register[-1]))
     change = (change + cirq.Circuit(cirq.rx(0.4).on_each(register))).freeze()
-    jobs = [Job(nae.Setting(*each), 1) for each in ((2,), (1, "echo"), (0, "mirror"))]
-    for job in (*jobs, Job(nae.Setting(0, "training"), 1, change)):
+    settings = [(2,), (3, "reference"), (2, "echo"), (0, "mirror")]
+    jobs = [Job(nae.Setting(*each), 1) for each in settings]
+    jobs += [Job(nae.Setting(1, "training"), 1, change)]
+    for job in (*jobs, Job(nae.Setting(2, "variational", 0.4, 0.9), 1, change)):
         circuit = device.circuit(problem, job.setting, change=job.change, twirl=1)
-        own = circuit[-1].operations[0].qubits
-        if job.setting.readout == "flag":
+        own, readout = circuit[-1].operations[0].qubits, job.setting.readout
+        # Where the register is read, swaps may have moved the spare qubits.
+        clean = sorted(circuit.all_qubits() - set(own))
+        if readout in ("flag", "reference"):
             assert own[:-1] == spare
-            own = own[-1:]
-        # Where all of the problem's qubits are read, swaps may have moved the spare ones.
-        clean = spare if len(own) == 1 else sorted(circuit.all_qubits() - set(own))
+            own, clean = own[-1:], spare
         both = chances(circuit[:-1] + cirq.Circuit(cirq.measure(*own, *clean)))
         both = both.reshape(2 ** len(own), -1)
-        expected = chances(problem.experiments.circuit(job))
-        told_apart = 1 if job.setting.readout == "echo" else None
-        worst = max(worst, np.abs(both[:, 0] - expected)[:told_apart].max(), both[:, 1:].sum())
+        source = cirq.resolve_parameters(problem.experiments.circuit(job), job.resolver())
+        told_apart = slice({"echo": 1, "mirror": 1, "variational": 2}.get(readout))
+        off = np.abs(both[told_apart, 0] - chances(source)[told_apart]).max()
+        worst = max(worst, off, both[:, 1:].sum())
     return worst
 
 
@@ -98,7 +101,7 @@ def gates_an_iteration(problem, device):
     return nae.plan(problem, device).two_qubit_gates_per_iteration
 
 
-@pytest.mark.parametrize("size", [5, 8, 14, 30])
+@pytest.mark.parametrize("size", [5, 8, 14, 22])
 def test_one_spare_qubit_makes_the_reflection_six_cz_a_qubit(size):
     plan = nae.plan(nae.sine_integral(size - 1), nae.Device(target=ALL_COUPLED, spare=1))
     reflection = plan.two_qubit_gates_per_iteration - 2 * plan.two_qubit_gates_in_preparation

@@ -1,7 +1,7 @@
 """Cirq operations, broken down into gates on one or two wires."""
 
 import functools
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 
 import cirq
 import numpy as np
@@ -59,12 +59,18 @@ def preparations(
 
 
 def preparation(
-    operations: Sequence[cirq.Operation], wires: Mapping[cirq.Qid, int], spare: int | None
+    operations: Sequence[cirq.Operation],
+    wires: Mapping[cirq.Qid, int],
+    spare: int | None,
+    used: Collection[cirq.Qid] = (),
 ) -> list[Gate]:
-    """Returns one such way, which uses a `spare` wire for each gate that may gain from it."""
+    """Returns one such way, which uses a `spare` wire for each gate that may gain from it.
+
+    The qubits in `used` may be in any state, and not only in |0⟩.
+    """
     gates: list[Gate] = []
-    used: set[cirq.Qid] = set()
-    for operation in tabled(operations, functools.partial(_cost, spare=spare is not None)):
+    used = set(used)
+    for operation in with_tables(operations, spare is not None, used):
         parts = controlled(operation)
         if spare is not None and _gains_from_spare(parts):
             fresh = used.isdisjoint(parts.operation.qubits)
@@ -74,6 +80,13 @@ def preparation(
             gates += _lower(operation, wires)
         used.update(operation.qubits)
     return gates
+
+
+def with_tables(
+    operations: Sequence[cirq.Operation], spare: bool, used: Collection[cirq.Qid]
+) -> list[cirq.Operation]:
+    """Returns `operations` with each qubit's first gates as one table, where that is cheaper."""
+    return tabled(operations, functools.partial(_cost, spare=spare), used)
 
 
 def _gains_from_spare(parts: Controlled) -> bool:

@@ -1,7 +1,7 @@
 """Gates that load a table into a fresh qubit, rewritten as one rotation for each parity."""
 
 import itertools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from typing import NamedTuple
 
 import cirq
@@ -48,7 +48,9 @@ class _Step(NamedTuple):
 
 
 def tabled(
-    operations: Sequence[cirq.Operation], cost: Callable[[Controlled], float]
+    operations: Sequence[cirq.Operation],
+    cost: Callable[[Controlled], float],
+    used: Collection[cirq.Qid] = (),
 ) -> list[cirq.Operation]:
     """Returns operations that do the same to |0…0⟩.
 
@@ -58,11 +60,12 @@ def tabled(
     Args:
         operations: Unitary operations.
         cost: The CZ that a gate takes if it is left as it is.
+        used: Qubits that may be in any state, and not only in |0⟩.
     """
     rewritten = [[operation] for operation in operations]
     for run in _first_runs(operations):
         controls = sorted({qubit for step in run for qubit in step.parts.controls})
-        if 1 < len(controls) <= _MOST_CONTROLS:
+        if 1 < len(controls) <= _MOST_CONTROLS and run[0].parts.operation.qubits[0] not in used:
             # The last control takes half of the gates. Which is best there was found by routing.
             table = _loaded(run, controls[::-1] if len(controls) <= 3 else controls)
             before = sum(cost(step.parts) for step in run)

@@ -7,9 +7,11 @@ from typing import NamedTuple
 
 import attrs
 
+from cirq_noisy_ae.compiler.gates.conditions import written
+from cirq_noisy_ae.compiler.gates.endings import deferred
+from cirq_noisy_ae.compiler.gates.oracles import Oracle
 from cirq_noisy_ae.compiler.gates.synthesis import (
     Gate,
-    Z,
     inverse,
     relabelled,
     simplified,
@@ -35,23 +37,26 @@ class Preparation(NamedTuple):
     treats all qubits alike, so A† undoes A's swaps and G ends in the layout that it began in.
 
     Attributes:
-        gates: All of A that the flag depends on.
-        finish: The rest. It would cancel between two iterations, so it runs once, after the last.
-        start: Where the qubits are before A, and after the echo's A†. A's spare wire comes last.
-        flag: The flag's wire between iterations.
+        gates: The part of A that is in every iteration.
+        finish: The rest, which runs once, after the last iteration.
+        start: Where the qubits of `gates` are before A, and after the echo's A†. A's spare wire
+            comes last.
         end: Where the qubits are after `finish`.
+        oracle: The oracle, in the layout that `gates` end in.
+        no_oracle: The same gates with the oracle turned off.
     """
 
     gates: list[Gate]
     finish: list[Gate]
     start: Layout
-    flag: int
     end: Layout
+    oracle: list[Gate]
+    no_oracle: list[Gate]
 
     @property
     def echo(self) -> list[Gate]:
-        """S_f and then A†."""
-        return [Gate((self.flag,), Z), *inverse(self.gates)]
+        """The oracle and then A†."""
+        return [*self.oracle, *inverse(self.gates)]
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -60,13 +65,23 @@ class Arrangement:
 
     Attributes:
         preparation: A.
-        iteration: G, up to a global phase.
+        reflection: A·S_0·A†, up to a global phase.
         home: A qubit for each wire, such that all gates are on couplers.
     """
 
     preparation: Preparation
-    iteration: list[Gate]
+    reflection: list[Gate]
     home: tuple[int, ...]
+
+    @property
+    def iteration(self) -> list[Gate]:
+        """G."""
+        return [*self.preparation.oracle, *self.reflection]
+
+    @property
+    def reference(self) -> list[Gate]:
+        """G with its oracle turned off."""
+        return [*self.preparation.no_oracle, *self.reflection]
 
     @functools.cached_property
     def layered(self) -> tuple[Layered, Layered]:
@@ -83,6 +98,7 @@ class Arrangement:
 
 def arrangements(
     a: Sequence[Gate],
+    oracle: Oracle,
     size: int,
     chip: Chip,
     home: tuple[int, ...],
@@ -94,24 +110,26 @@ def arrangements(
 
     Args:
         a: A, simplified.
-        size: The problem's qubits, of which the last is the flag. A further wire of A is spare.
+        oracle: The oracle, on the wires of A.
+        size: The qubits to reflect. A further wire of A or the oracle is spare.
         chip: The processor.
         home: Its qubits for A's wires.
         spare: How many more the reflection may take.
         in_order: Whether wire i must end up on `home[i]`.
-        defer: Whether gates that the flag does not depend on wait until the last iteration.
+        defer: Whether gates that the last qubit, the flag, does not depend on wait
+            until the last iteration.
     """
-    tries = max(1, _MERGING_BUDGET // (2 * len(a) + 20 * size))
+    tries = max(1, _MERGING_BUDGET // (2 * len(a) + 2 * two_wire_count(oracle.gates) + 20 * size))
     gathers = size > 3 and len(home) + spare > size
     # A search for a reflection takes longer than many routes of A.
     effort = 3 if gathers and size > 4 else 1
     prepared = _preparations(
-        a, size, chip, home, in_order, defer, min(tries, _MOST_MERGED // effort)
+        a, oracle, size, chip, home, in_order, defer, min(tries, _MOST_MERGED // effort)
     )
 
     def arranged(each: Preparation, reflection: list[Gate], added: Sequence[int]) -> Arrangement:
-        iteration = simplified([*each.echo, *reflection, *each.gates])
-        return Arrangement(each, iteration, (*home, *added))
+        gates = simplified([*inverse(each.gates), *reflection, *each.gates])
+        return Arrangement(each, gates, (*home, *added))
 
     found = [
         (each, gathered)
@@ -134,6 +152,7 @@ def arrangements(
 
 def _preparations(
     a: Sequence[Gate],
+    oracle: Oracle,
     size: int,
     chip: Chip,
     home: tuple[int, ...],
@@ -143,7 +162,7 @@ def _preparations(
 ) -> list[Preparation]:
     """Returns up to `most` routes of A, with the fewest CZ first."""
     shape = chip.shape(home)
-    body, rest = (Router(shape, gates) for gates in (_split(a, size - 1) if defer else (a, [])))
+    body, rest = (Router(shape, gates) for gates in (deferred(a, size - 1) if defer else (a, [])))
     last = rest.backward(tuple(range(len(home)))) if in_order else None
     tries = min(
         _MOST_ROUTES,
@@ -154,20 +173,10 @@ def _preparations(
         gates = simplified(body.gates(route), from_zero=True, clean=route.start[size:])
         ending = last or rest.forward(route.end)
         finish = simplified(rest.gates(ending))
-        prepared.append(Preparation(gates, finish, route.start, route.end[size - 1], ending.end))
-    return sorted(prepared, key=lambda each: two_wire_count(each.gates))
-
-
-def _split(a: Sequence[Gate], flag: int) -> tuple[list[Gate], list[Gate]]:
-    """Returns the gates that lead to the flag, and the others if any of those is a CZ."""
-    cone, leading, others = {flag}, [], []
-    for gate in reversed(a):
-        if cone.isdisjoint(gate.wires):
-            others.append(gate)
-        else:
-            cone.update(gate.wires)
-            leading.append(gate)
-    return (leading[::-1], others[::-1]) if two_wire_count(others) else (list(a), [])
+        frame = written(reflections.routed(shape, oracle.parts, route.end))
+        both = (oracle.filled(frame, on) for on in (True, False))
+        prepared.append(Preparation(gates, finish, route.start, ending.end, *both))
+    return sorted(prepared, key=lambda each: two_wire_count([*each.gates, *each.echo]))
 
 
 def _gatherer(

@@ -55,6 +55,7 @@ def cheapest(
     edges: tuple[tuple[int, int], ...],
     runs: Sequence[tuple[tuple[int, ...], int]],
     end: Layout | None,
+    start: Layout | None = None,
 ) -> Iterator[tuple[int, Layout, Layout, Steps]]:
     """Yields the cost, start, end and steps of the best route to each end, the cheapest first.
 
@@ -63,9 +64,12 @@ def cheapest(
         edges: Their couplers.
         runs: The two qubits of each run of gates, and its CZ gates, up to 3.
         end: The one end to go to, or None for all.
+        start: The one layout to start from, or None for any.
     """
     layouts = _layouts(size, edges)
     cost, history = np.zeros(len(layouts.all)), []
+    if start is not None:
+        cost[np.arange(len(cost)) != layouts.number[start]] = np.inf
     for pair, count in runs:
         exchanged, moved = layouts.exchanged[pair], cost[:, None] + layouts.price
         cost = np.where(exchanged >= 0, moved.min(axis=0), np.inf)

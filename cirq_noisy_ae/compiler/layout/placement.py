@@ -4,14 +4,17 @@ import operator
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
+import attrs
+import cirq
 import networkx as nx
 import numpy as np
 
 from cirq_noisy_ae import progress
-from cirq_noisy_ae.compiler.gates.lowering import preparations
-from cirq_noisy_ae.compiler.gates.oracles import Ending
+from cirq_noisy_ae.compiler.gates.endings import Division, Ending, divisions
+from cirq_noisy_ae.compiler.gates.synthesis import two_wire_count
 from cirq_noisy_ae.compiler.layout.arrangements import Arrangement, arrangements
 from cirq_noisy_ae.compiler.layout.candidates import Choice
+from cirq_noisy_ae.compiler.layout.completion import completed
 from cirq_noisy_ae.compiler.layout.reflections import SPARE_MARGIN
 from cirq_noisy_ae.compiler.layout.routing import Shape
 from cirq_noisy_ae.compiler.layout.shapes import Chip
@@ -32,14 +35,28 @@ _COHERENT_TWIRLED, _COHERENT_UNTWIRLED = 1.0, 10.0
 _REGISTER_READOUT = 0.25
 # A spare qubit that reads 1 marks a spoiled shot, which takes this much or more off the variance.
 _SPOILED_GAIN = 0.15
+# Swaps can outweigh what merging saves. Below this share of the CZ, A whole is not routed too.
+_CLEAR_SAVING = 0.7
 # Under a perfect calibration, the fewest gates still win.
 _TIE = 1e-5
 
+# Each native gate's errors, with the cost of a CZ on each pair once coherent errors are weighed in.
+_Weighed = Sequence[tuple[Errors, np.ndarray]]
+
 
 class Placement(NamedTuple):
-    """An arrangement, the shape of its wires, and for each wire its qubit's number in `errors`."""
+    """A problem on a processor.
+
+    Attributes:
+        arrangement: The gates.
+        division: Which part of A is in the iterations.
+        shape: The couplers among the wires.
+        places: For each wire, its qubit's number in `errors`.
+        errors: The errors of the native gate that was chosen.
+    """
 
     arrangement: Arrangement
+    division: Division
     shape: Shape
     places: np.ndarray
     errors: Errors
@@ -75,9 +92,10 @@ def place(
     """
     size, weight = len(problem.qubits), _COHERENT_TWIRLED if twirled else _COHERENT_UNTWIRLED
     pairs = [errors.pair + weight * errors.coherent + _TIE for errors in options]
-    pairs = [np.minimum(pair, pair.T) for pair in pairs]
-    idle = np.min([each.idle for each in options], axis=0)
-    chip = Chip(graph, np.min(pairs, axis=0), idle, anywhere=not choice.in_order)
+    weighed = [
+        (errors, np.minimum(pair, pair.T)) for errors, pair in zip(options, pairs, strict=True)
+    ]
+    chip = _chip(graph, weighed, choice.in_order)
     named = list(graph)[:size] if choice.in_order else list(graph)
     if max(map(len, nx.connected_components(graph.subgraph(named))), default=0) < size:
         raise InputError(
@@ -85,25 +103,84 @@ def place(
             + (f"the target's {len(named)}." if len(named) > 12 else f"{named}.")
         )
     spare = min(choice.spare, chip.room - size)
-    wires = {qubit: wire for wire, qubit in enumerate(problem.qubits)}
     operations = list(problem.experiments.prepare.all_operations())
+    whole, merged = divisions(operations, problem.qubits, spare > 0, ending)
+    found = merged and _merged(merged, problem.qubits, graph, chip, spare, weighed, choice.in_order)
+    if found and found.division.gates(spare > 0) < _CLEAR_SAVING * whole.gates(spare > 0):
+        return found
+    start = list(range(size)) if choice.in_order else []
+    best = _search(whole, chip, start, spare, weighed, defer=ending is not Ending.KEPT)[0]
+    if found and _gates(found.arrangement) < _gates(best.arrangement):
+        return found
+    shape = chip.shape(best.places.tolist())
+    return Placement(best.arrangement, whole, shape, best.places, best.errors)
+
+
+def _merged(
+    division: Division,
+    qubits: Sequence[cirq.Qid],
+    graph: nx.Graph,
+    chip: Chip,
+    spare: int,
+    weighed: _Weighed,
+    in_order: bool,
+) -> Placement | None:
+    """Places the iteration first and the other qubits beside it, or returns None if it cannot."""
+    own, start = chip, []
+    if in_order:
+        named, start = list(graph)[: len(qubits)], list(map(qubits.index, division.reflected))
+        if not nx.is_connected(graph.subgraph(named[place] for place in start)):
+            return None
+        # The iteration keeps off the places of the qubits that wait.
+        taken = [qubit for place, qubit in enumerate(named) if place not in start]
+        own = _chip(nx.restricted_view(graph, (), list(graph.edges(taken))), weighed, in_order)
+    for _, _, core, places, errors in _search(division, own, start, spare, weighed, defer=False):
+        core = attrs.evolve(core, home=tuple(places.tolist()))
+        if found := completed(core, division, qubits, chip, errors.readout, in_order):
+            return Placement(found, division, chip.shape(found.home), np.array(found.home), errors)
+    return None
+
+
+def _gates(arrangement: Arrangement) -> int:
+    return two_wire_count(arrangement.iteration)
+
+
+def _chip(graph: nx.Graph, weighed: _Weighed, in_order: bool) -> Chip:
+    pair = np.min([pair for _, pair in weighed], axis=0)
+    idle = np.min([errors.idle for errors, _ in weighed], axis=0)
+    return Chip(graph, pair, idle, anywhere=not in_order)
+
+
+def _search(
+    division: Division, chip: Chip, start: Sequence[int], spare: int, weighed: _Weighed, defer: bool
+) -> list[_Option]:
+    """Returns arrangements of the iteration at their best places, the best first.
+
+    Args:
+        division: What is in the iteration.
+        chip: The processor.
+        start: The places of the reflected qubits in order, or none to leave them free.
+        spare: The most spare qubits.
+        weighed: The errors of each native gate to choose from.
+        defer: Whether gates that the flag does not depend on wait until the last iteration.
+    """
+    size, oracle = len(division.reflected), division.oracle
     most = _MOST_SHAPES if spare or size <= 5 else _MOST_DENSE_SHAPES
     trials = []
-    for a in preparations(operations, wires, size if spare else None):
-        own = size + any(size in gate.wires for gate in a)
-        homes = chip.connected_sets(own, range(size) if choice.in_order else ())
-        trials += [(a, home) for home in homes[:most]]
+    for a in division.ways:
+        own = size + any(size in gate.wires for gate in (*a, *oracle.gates))
+        trials += [(a, home) for home in chip.connected_sets(own, start)[:most]]
 
     def scored(numbers: Sequence[int], cap: int) -> Iterator[_Option]:
         for done, number in enumerate(numbers):
             progress.report("Compiling", done, len(numbers))
             a, home = trials[number]
-            more, defer = size + cap - len(home), ending is not Ending.KEPT
-            for each in arrangements(a, size, chip, home, more, choice.in_order, defer):
+            more = size + cap - len(home)
+            for each in arrangements(a, oracle, size, chip, home, more, bool(start), defer):
                 places = np.array([each.home])
-                if not choice.in_order:
+                if not start:
                     places = np.concatenate([places, chip.places(len(each.home), each.couplers)])
-                for errors, pair in zip(options, pairs, strict=True):
+                for errors, pair in weighed:
                     score = _score(each, size, places, errors, pair)
                     yield _Option(score.min(), number, each, places[score.argmin()], errors)
         progress.report("Compiling", len(numbers), len(numbers))
@@ -117,8 +194,7 @@ def place(
         found += scored(leading, spare)
     if spare and bare and bare[0] < found[0].score + _CLOSE:
         found += scored([k for k, (_, home) in enumerate(trials) if len(home) == size], 0)
-    best = min(found, key=by_score)
-    return Placement(best.arrangement, chip.shape(best.places.tolist()), best.places, best.errors)
+    return sorted(found, key=by_score)
 
 
 def _score(

@@ -4,8 +4,8 @@ import functools
 import heapq
 import itertools
 import math
-from collections.abc import Iterator, Mapping
-from typing import NamedTuple
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -40,24 +40,34 @@ def on_register(shape: Shape, tries: int) -> list[list[Gate]]:
     router = Router(shape, first.outer)
     # S_0 treats all qubits alike, so any layout will do, if all its parts have the same.
     options = (
-        [
-            _routed(shape, first, route.start, route),
-            *(_routed(shape, each, route.start) for each in rest),
-        ]
+        [_routed(shape, first, route), *routed(shape, rest, route.start)]
         for route in router.search(tries)[:2]
     )
     return [min(map(written, options), key=two_wire_count)]
 
 
-def _routed(
-    shape: Shape, part: Gate | Conjugation, layout: Layout, route: Route | None = None
-) -> Gate | Conjugation:
-    if isinstance(part, Gate):
-        return relabelled([part], layout)[0]
-    router = Router(shape, part.outer)
-    route = route or router.forward(layout)
-    inner = [_routed(shape, each, route.end) for each in part.inner]
-    return Conjugation(simplified(router.gates(route)), inner)
+def routed(
+    shape: Shape, parts: Sequence[Gate | Conjugation], layout: Layout
+) -> list[Gate | Conjugation]:
+    """Returns `parts` on the shape's couplers. Each starts and ends in `layout`."""
+    found: list[Gate | Conjugation] = []
+    for plain, group in itertools.groupby(parts, lambda part: isinstance(part, Gate)):
+        own: list[Any] = list(group)
+        if not plain:
+            found += [
+                _routed(shape, each, Router(shape, each.outer).forward(layout)) for each in own
+            ]
+        elif two_wire_count(own):
+            router = Router(shape, own)
+            found += simplified(router.gates(router.round_trip(layout)))
+        else:
+            found += relabelled(own, layout)
+    return found
+
+
+def _routed(shape: Shape, part: Conjugation, route: Route) -> Conjugation:
+    outer = simplified(Router(shape, part.outer).gates(route))
+    return Conjugation(outer, routed(shape, part.inner, route.end))
 
 
 class Gathered(NamedTuple):

@@ -53,6 +53,7 @@ class Router:
         self._shape = shape
         *self._runs, (_, self._last) = runs(gates)
         self._counts = [min(two_wire_count(run), 3) for _, run in self._runs]
+        self._pairs = [(run[0], n) for run, n in zip(self._runs, self._counts, strict=True)]
 
     def forward(self, start: Layout, *, free: bool = False, reach: float = 0.8) -> Route:
         """Returns a route from `start`.
@@ -69,16 +70,24 @@ class Router:
         cost, _, start, steps = self._route(range(len(self._runs))[::-1], end, False, reach)
         return Route(cost, start, end, steps[::-1])
 
+    def round_trip(self, start: Layout) -> Route:
+        """Returns a route from `start` that ends there too."""
+        if self._shape.size <= _MOST_EXACT:
+            return Route(
+                *next(cheapest(self._shape.size, self._shape.edges, self._pairs, start, start))
+            )
+        cost, _, end, steps = self.forward(start)
+        back = [step for step in reversed(steps) if step[0] is None]
+        back = min(back, self._swaps(end, start), key=len)
+        return Route(cost + SWAP_PRICES[0] * len(back), start, start, [*steps, *back])
+
     def search(self, tries: int, end: Layout | None = None) -> list[Route]:
         """Returns about so many routes, the cheapest first, from any layout and to `end` or any."""
         # The seed is fixed so that compiling is deterministic.
         rng, size = random.Random(0), self._shape.size
         reaches = itertools.cycle([0.8, 0.6, 0.9, 0.7, 0.5])
         if size <= _MOST_EXACT:
-            pairs = [
-                (pair, count) for (pair, _), count in zip(self._runs, self._counts, strict=True)
-            ]
-            routes = cheapest(size, self._shape.edges, pairs, end)
+            routes = cheapest(size, self._shape.edges, self._pairs, end)
             return [Route(*route) for route in itertools.islice(routes, tries)]
         if end is not None:
             found = [self.backward(end, reach=next(reaches)) for _ in range(min(tries, 5))]
@@ -103,6 +112,18 @@ class Router:
                 pair, run = self._runs[number]
                 routed += relabelled(run, dict(zip(pair, wires, strict=True)))
         return routed + relabelled(self._last, route.end)
+
+    def _swaps(self, layout: Layout, goal: Layout) -> Steps:
+        """Returns swaps from one layout to another. They fill the outermost wires first."""
+        steps: Steps = []
+        left = nx.Graph(self._shape.edges)
+        for wire in sorted(left, key=lambda wire: -self._shape.distance[0][wire]):
+            path = nx.shortest_path(left, layout[goal.index(wire)], wire)
+            for swap in itertools.pairwise(path):
+                steps.append((None, swap))
+                layout = swapped(layout, swap)
+            left.remove_node(wire)
+        return steps
 
     def _route(self, order: Sequence[int], layout: Layout, free: bool, reach: float) -> Route:
         distance, later = self._shape.distance, iter(order)

@@ -28,6 +28,7 @@ class Chip:
             for the errors of good qubits, and not for those where it stands.
 
     Attributes:
+        pair: As it was given.
         neighbours: The qubits that each is coupled to.
         idle: The error of waiting, to make a circuit for.
         busy: What a CZ on each pair adds to the error of its qubits' waiting.
@@ -38,7 +39,7 @@ class Chip:
     def __init__(
         self, graph: nx.Graph, pair: np.ndarray, idle: np.ndarray, *, anywhere: bool
     ) -> None:
-        self._graph, self._pair = nx.convert_node_labels_to_integers(graph), pair
+        self._graph, self.pair = nx.convert_node_labels_to_integers(graph), pair
         self._coupled = nx.to_numpy_array(self._graph, weight=None).astype(bool)
         self.neighbours = [sorted(self._graph[qubit]) for qubit in self._graph]
         self._idle = idle
@@ -80,7 +81,7 @@ class Chip:
 
         They grow one qubit at a time, from `start` or from anywhere.
         """
-        error, neighbours = self._pair.tolist(), [set(each) for each in self.neighbours]
+        error, neighbours = self.pair.tolist(), [set(each) for each in self.neighbours]
 
         def badness(members: tuple[int, ...]) -> tuple[float, tuple[int, ...]]:
             own = [error[a][b] for a in members for b in neighbours[a].intersection(members)]
@@ -123,7 +124,7 @@ class Chip:
             fits = self._coupled[anchors].all(axis=1)
             np.put_along_axis(fits, rows, False, axis=1)
             row, qubit = np.nonzero(fits)
-            errors = errors[row] + self._pair[anchors[row], qubit[:, None]].sum(axis=1)
+            errors = errors[row] + self.pair[anchors[row], qubit[:, None]].sum(axis=1)
             kept = np.argsort(errors.round(12), kind="stable")[:_MOST_PLACES]
             order.append(wire)
             rows, errors = np.column_stack([rows[row[kept]], qubit[kept]]), errors[kept]

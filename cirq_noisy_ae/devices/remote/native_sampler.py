@@ -17,6 +17,7 @@ from cirq_noisy_ae.devices.native import NativeBackend
 from cirq_noisy_ae.devices.remote.paid import Order, PaidBackend, pieces
 from cirq_noisy_ae.devices.remote.service import Program, Service
 from cirq_noisy_ae.devices.remote.vendors import engine
+from cirq_noisy_ae.errors import InputError
 from cirq_noisy_ae.inference.counts import Counts
 from cirq_noisy_ae.problems.problem import Problem
 
@@ -135,4 +136,11 @@ class NativeSampler(PaidBackend, NativeBackend):
         began = order.ledger.qubits = order.ledger.qubits or names
         if began == names:
             return compiled
-        return self._on(began, len(began) - len(order.problem.qubits)).compile(order.problem)
+        again = self._on(began, len(began) - len(order.problem.qubits)).compile(order.problem)
+        if (again.reflected, again.good_fraction) != (compiled.reflected, compiled.good_fraction):
+            raise InputError(
+                "On the qubits that the run began on, its iterations would now hold another part "
+                "of A. Give the calibration that it began with, or for a new run another path. "
+                "`fit` still reads the journal."
+            )
+        return again
