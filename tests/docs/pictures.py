@@ -3,7 +3,7 @@
 import contextlib
 import functools
 import io
-import math
+import itertools
 import re
 import shutil
 import sys
@@ -14,7 +14,6 @@ from types import SimpleNamespace
 
 import cirq
 import numpy as np
-import scipy.stats
 from matplotlib.figure import Figure
 
 import cirq_noisy_ae as nae
@@ -84,10 +83,19 @@ def example_h2():
     return figure
 
 
+def sums_of(circuit, weights):
+    """Returns the values of a weighted sum of bits, from 0 up, and their chances."""
+    qubits = sorted(circuit.all_qubits())
+    bits = np.array(list(itertools.product([0, 1], repeat=len(qubits))))
+    totals = bits @ [weights.get(qubit, 0) for qubit in qubits]
+    chances = np.bincount(totals, np.abs(circuit.final_state_vector(dtype=np.complex128)) ** 2)
+    return np.arange(len(chances)), chances
+
+
 def example_credit():
     ex, (figure, left, right) = page("examples.md"), two_panels()
-    losses = np.unique(ex.losses)
-    passed = [ex.loss_chances[np.array(ex.losses) > loss].sum() for loss in losses[:-1]]
+    losses, chances = sums_of(ex.portfolio, ex.exposures)
+    passed = 1 - chances.cumsum()[:-1]
     left.stairs(passed, losses, baseline=None, color="black", linewidth=1, label="exact")
     tried = ex.at_risk.rule.thresholds(ex.at_risk.parts)
     values = np.array([part.value for part in tried.values()])
@@ -95,48 +103,24 @@ def example_credit():
     look = canvas.style(0, "adaptive") | {"linestyle": "none"}
     left.errorbar(losses[list(tried)], values, bars, label="thresholds tried", **look)
     left.axhline(0.01, color=GREY, linewidth=0.8, linestyle="--", label="1 − level")
-    left.set(xlabel="Loss x", ylabel="P(loss > x)", yscale="log", ylim=(3e-4, 0.5))
-    left.set_title(f"Value at risk {ex.at_risk.value:g}, shortfall {ex.shortfall.value:.2f}")
+    left.set(xlabel="Loss x", ylabel="P(loss > x)", yscale="log", xlim=(0, 16), ylim=(1e-4, 0.6))
+    left.set_title(f"The value at risk is {ex.at_risk.value:g}")
     left.legend(frameon=False, loc="lower left")
-    costs(right, nae.tail_mean(ex.portfolio, ex.losses, 0.99), ex.excess_deviation, "")
-    right.set_title("The shortfall")
+    costs(right, ex.beyond, ex.beyond_deviation, "")
+    right.set_title("The chance of losing more than that")
     return figure
 
 
-def example_basket():
+def example_asian():
     ex, (figure, left, right) = page("examples.md"), two_panels()
-    first, second = (price.ravel() for price in ex.prices)
-    sizes, payoffs = 4000 * ex.chances.ravel() + 1, ex.payoffs.ravel()
-    dots = left.scatter(first, second, sizes, payoffs, cmap="Blues", vmax=60, edgecolors="0.3")
-    dots.set_linewidth(0.5)
-    figure.colorbar(dots, label="Payoff", extend="max")
-    left.plot([40, 160], [160, 40], color="black", linewidth=0.8, linestyle="--")
-    left.set(xlabel="First price", ylabel="Second price", title="Chances by area, and the strike")
-    costs(right, ex.basket, ex.payoff_deviation, "", survivals=(0.99, 0.95, 0.7))
-    right.set_title(f"The price, {nae.true_value(ex.basket):.2f}")
-    return figure
-
-
-def example_option():
-    ex, (figure, left, right) = page("examples.md"), two_panels()
-    spread, prices = 0.4 * math.sqrt(0.1), np.linspace(1.3, 2.9, 200)
-    density = scipy.stats.lognorm(spread, scale=2 * math.exp(0.005 - spread**2 / 2)).pdf(prices)
-    payoffs = math.exp(-0.005) * np.maximum(prices - 1.9, 0)
-    left.plot(prices, density, color="black", linewidth=1, label="density")
-    left.plot(prices, payoffs, color=GREY, linestyle="--", label="payoff")
-    left.fill_between(prices, density * payoffs, color=OURS, alpha=0.5, label="their product")
-    left.set(xlabel="The asset's price at maturity", title="The option's price is the blue area")
-    left.legend(frameon=False)
-    budgets, device = (1e3, 3e3, 1e4, 3e4), ex.device.reseeded(1)
-    results = [nae.estimate(ex.call, device, nae.Adaptive(queries=q), seed=1) for q in budgets]
-    results.append(ex.price)
-    values = np.array([result.value for result in results])
-    bars = np.abs(np.array([result.value_interval for result in results]).T - values)
-    look = canvas.style(0, "adaptive") | {"linestyle": "none"}
-    right.errorbar([r.queries for r in results], values, bars, label="95% interval", **look)
-    right.axhline(0.16238, color="black", linewidth=1, label="Black-Scholes")
-    right.set(xlabel="Queries", ylabel="Price", xscale="log", title="Its estimate, by budget")
-    right.legend(frameon=False)
+    totals, chances = sums_of(ex.path, ex.weights)
+    left.bar(totals, 1000 * chances, color=f"{OURS}80", label="chance, in thousandths")
+    left.plot(totals, [ex.payoff(total) for total in totals], color="black", label="payoff")
+    left.set(xlabel="Weighted sum of the up steps", title="1,024 paths make 56 sums")
+    left.legend(frameon=False, loc="upper left")
+    left.set_ylim(0, 50)
+    costs(right, ex.asian, ex.payoff_deviation, "")
+    right.set_title(f"The price, {nae.true_value(ex.asian):.2f}")
     return figure
 
 
@@ -181,7 +165,7 @@ def sweep_error():
 
 
 PICTURES = (
-    *(example_h2, example_credit, example_basket, example_option, example_integral, example_refit),
+    *(example_h2, example_credit, example_asian, example_integral, example_refit),
     *(result_fit, result_rounds, sweep_error),
 )
 
