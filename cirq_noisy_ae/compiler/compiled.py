@@ -52,6 +52,7 @@ class Compiled:
         pulses: Whether each single-qubit gate is two quarter turns, for a twirl of its pulses.
         reflected: How many of the problem's qubits are in the iterations. An echo measures those.
         good_fraction: The share of their basis states that are good.
+        preparation: A and the oracle, gate by gate.
         prepare: The part of A that is in every iteration.
         finish: The rest of A, which follows the last iteration. It may be empty.
         iteration: G.
@@ -72,7 +73,8 @@ class Compiled:
         self._wires = {qubit: wire for wire, qubit in enumerate(source)}
         arrangement, division, self._shape, self._places, self._errors = placement
         self.qubits = tuple(self._errors.qubits[place] for place in self._places)
-        preparation, size = arrangement.preparation, len(source)
+        self.preparation = preparation = arrangement.preparation
+        size = len(source)
         self._end = (*preparation.end, *range(len(preparation.end), len(self.qubits)))
         self.reflected, self.good_fraction = len(division.reflected), division.good_fraction
         self.layout, self._start = self._end[:size], preparation.start[: self.reflected]

@@ -9,7 +9,7 @@ import pytest
 
 import cirq_noisy_ae as nae
 from cirq_noisy_ae.problems.loading import multiplexed_ry
-from cirq_noisy_ae.problems.quantities.truth_tables import marking
+from cirq_noisy_ae.problems.variables.truth_tables import marking
 from tests.compiler.test_spare import ALL_COUPLED, WILLOW, GraphDevice, mismatch
 from tests.devices.recording import chances
 

@@ -41,6 +41,7 @@ class Preparation(NamedTuple):
         finish: The rest, which runs once, after the last iteration.
         start: Where the qubits of `gates` are before A, and after the echo's A†. A's spare wire
             comes last.
+        between: Where those qubits are between two iterations.
         end: Where the qubits are after `finish`.
         oracle: The oracle, in the layout that `gates` end in.
         no_oracle: The same gates with the oracle turned off.
@@ -49,6 +50,7 @@ class Preparation(NamedTuple):
     gates: list[Gate]
     finish: list[Gate]
     start: Layout
+    between: Layout
     end: Layout
     oracle: list[Gate]
     no_oracle: list[Gate]
@@ -175,7 +177,9 @@ def _preparations(
         finish = simplified(rest.gates(ending))
         frame = written(reflections.routed(shape, oracle.parts, route.end))
         both = (oracle.filled(frame, on) for on in (True, False))
-        prepared.append(Preparation(gates, finish, route.start, ending.end, *both))
+        prepared.append(
+            Preparation(gates, finish, route.start, route.end[:size], ending.end, *both)
+        )
     return sorted(prepared, key=lambda each: two_wire_count([*each.gates, *each.echo]))
 
 

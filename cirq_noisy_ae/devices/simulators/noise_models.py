@@ -50,7 +50,14 @@ class NoiseModelBackend(Backend):
 
 
 class NoisyCircuits:
-    """The noisy circuits of one problem."""
+    """The noisy circuits of one problem.
+
+    Attributes:
+        by_block: Whether the latest circuit has a segment for A and one for each iteration. A
+            model that adds or removes moments hides where they end.
+    """
+
+    by_block = True
 
     def __init__(self, noise: Noise, experiments: Experiments) -> None:
         self._experiments = experiments
@@ -61,7 +68,7 @@ class NoisyCircuits:
         )
 
     def of(self, job: Job) -> NoisyCircuit:
-        """Returns the job's circuit, with a segment for each block if the model keeps to those."""
+        """Returns the job's circuit."""
         own, values, depth = self._experiments, job.resolver(), job.setting.depth
         blocks = [
             (cirq.resolve_parameters(b, values) if b is job.change or b is own.turn else b).moments
@@ -73,6 +80,6 @@ class NoisyCircuits:
         measured = own.measured(job.setting)
         # As in Cirq, the model is told only of the qubits that the circuit has.
         asker = self._asker(own.qubits if job.setting.queries else measured)
-        groups, by_block = asker.ask([*blocks, self._measurement(measured)])
-        trunk = (job.setting.queries + 1) // 2 if by_block else max(len(groups) - 2, 0)
+        groups, self.by_block = asker.ask([*blocks, self._measurement(measured)])
+        trunk = (job.setting.queries + 1) // 2 if self.by_block else max(len(groups) - 2, 0)
         return asker.operations.circuit(groups, trunk)

@@ -117,19 +117,23 @@ class Measurement:
 
     def chances(self, weights: np.ndarray) -> np.ndarray:
         """Returns its bitstrings' chances, from the weights of all wires' on the last axis."""
+        table = self.read(weights).clip(min=0)
+        table = table * (self.survival / table.sum(axis=-1, keepdims=True))
+        return table + (1 - self.survival) / table.shape[-1]
+
+    def read(self, weights: np.ndarray) -> np.ndarray:
+        """Returns the weights of its bitstrings as they are read, which is linear in `weights`."""
         size, width = weights.shape[-1].bit_length() - 1, len(self.wires)
         table = weights.reshape(-1, *(2,) * size)
         table = np.moveaxis(table, [1 + wire for wire in self.wires], range(1, width + 1))
-        table = table.sum(axis=tuple(range(width + 1, size + 1)), dtype=float).clip(min=0)
+        table = table.sum(axis=tuple(range(width + 1, size + 1)), dtype=float)
         for bits, confusion in self.gate.confusion_map.items():
             axes, last = [1 + bit for bit in bits], range(-len(bits), 0)
             moved = np.moveaxis(table, axes, last)
             confused = (moved.reshape(-1, len(confusion)) @ confusion).reshape(moved.shape)
             table = np.moveaxis(confused, last, axes)
         inverted = [1 + bit for bit, invert in enumerate(self.gate.invert_mask) if invert]
-        table = np.flip(table, tuple(inverted)).reshape(*weights.shape[:-1], -1)
-        table = table * (self.survival / table.sum(axis=-1, keepdims=True))
-        return table + (1 - self.survival) / table.shape[-1]
+        return np.flip(table, tuple(inverted)).reshape(*weights.shape[:-1], -1)
 
 
 @attrs.frozen(eq=False)

@@ -29,9 +29,28 @@ _PATTERN_DEPTH = 5
 
 
 class NoisyJobs:
-    """Turns jobs into what the simulators take."""
+    """Turns jobs into what the simulators take.
 
-    def __init__(self, backend: NativeBackend, model: cirq.NoiseModel, compiled: Compiled) -> None:
+    Args:
+        backend: The device.
+        model: The noise on its gates.
+        compiled: The problem.
+        averaged: Whether each shot gets a twirl of its own, whatever the device would do.
+
+    Attributes:
+        twirled: Whether twirls can change the outcomes.
+        by_block: Whether the latest circuit has a segment for A and one for each iteration.
+    """
+
+    by_block = True
+
+    def __init__(
+        self,
+        backend: NativeBackend,
+        model: cirq.NoiseModel,
+        compiled: Compiled,
+        averaged: bool = False,
+    ) -> None:
         self._backend, self._model, self._compiled = backend, model, compiled
         self._emitter: Emitter = backend.emitter(compiled)
         self._asker = functools.cache(functools.partial(Asker, model))
@@ -42,13 +61,15 @@ class NoisyJobs:
         self._patterns: dict[Setting, NoisyCircuit | None] = {}
         # Twirls change nothing if the gates have no noise and each iteration ends untwirled.
         self._between = backend.noise if isinstance(backend.noise, PerIteration) else None
-        self._twirled = backend.compiler.twirled and self._between is None
-        self._fresh = backend.twirls is None and len(compiled.qubits) >= AVERAGED_WIRES
+        self.twirled = backend.compiler.twirled and self._between is None
+        self._fresh = averaged or (
+            backend.twirls is None and len(compiled.qubits) >= AVERAGED_WIRES
+        )
 
     def shared(self, job: Job) -> NoisyCircuit | None:
         """Returns the one circuit that all shots of `job` follow, if there is one."""
         setting = job.setting
-        if self._twirled and setting.readout not in CALIBRATIONS and not self._averages:
+        if self.twirled and setting.readout not in CALIBRATIONS and not self._averages:
             return None
         every_wire = len(set(self._compiled.iteration.wires)) == len(self._compiled.qubits)
         if every_wire and setting.depth > _PATTERN_DEPTH and self._whole.memoryless:
@@ -69,7 +90,7 @@ class NoisyJobs:
 
     def layers(self, circuit: Runnable) -> NoisyLayers | None:
         """Returns the circuit's layers for any twirl, if the noise model takes symbols."""
-        symbolic = self._twirled or is_stock(self._model)
+        symbolic = self.twirled or is_stock(self._model)
         if circuit.calibrates or self._between or not symbolic:
             return None
         if self._backend.compiler.target.form is None:
@@ -110,7 +131,7 @@ class NoisyJobs:
         """Does what `shared` does, layer by layer and with no pattern."""
         circuit = self._compiled.runnable(job)
         layers = self.layers(circuit)
-        if circuit.calibrates or not self._twirled:
+        if circuit.calibrates or not self.twirled:
             return next(
                 self.each(Drawn(circuit, twirling.untwirled(circuit.body), np.ones(1)), layers)
             )
@@ -136,7 +157,7 @@ class NoisyJobs:
         if self._between:
             for number, channel in enumerate(self._compiled.channels(circuit, self._between), 1):
                 blocks[number] += channel
-        groups, _ = asker.ask(blocks)
+        groups, self.by_block = asker.ask(blocks)
         return asker.operations.circuit(groups, max(len(groups) - 2, 0))
 
     def _closed(self, circuit: Runnable, rows: list[Any], layers: NoisyLayers) -> NoisyCircuit:
