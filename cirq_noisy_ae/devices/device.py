@@ -149,6 +149,8 @@ class Device:
         gate: str | None = None,
         twirl_pulses: bool | None = None,
         spare: int | None = None,
+        limits: Limits | None = None,
+        options: Any = None,
     ) -> Self:
         """Returns a device that compiles for a Qiskit back end, and runs there. It twirls.
 
@@ -159,12 +161,18 @@ class Device:
             qubits: As for `Device`, by the back end's numbers.
             twirls: As for `Device`.
             first_step: As for `Device`.
-            gate: `cz`, `ecr` or `cx`. The default is the one that most couplers have.
+            gate: `cz`, `ecr` or `cx`, or the trapped ions' `rxx`, `zz` or `ms`. The default is the
+                one that most couplers have.
             twirl_pulses: As for `Device`. It adds no pulse here.
             spare: As for `Device`.
+            limits: What one job may hold. It adds to the provider's own limits.
+            options: For IBM's sampler, such as `{"dynamical_decoupling": {"enable": True}}`. For
+                any other provider, keyword arguments of the back end's `run`.
         """
         device = cls(seed=seed, first_step=first_step)
-        made = targeting.for_qiskit(backend, qubits, gate, twirls, twirl_pulses, spare)
+        made = targeting.for_qiskit(
+            backend, qubits, gate, twirls, twirl_pulses, spare, limits, options
+        )
         device.driver.backend = made
         return device
 

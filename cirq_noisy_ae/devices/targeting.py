@@ -60,10 +60,17 @@ def for_target(
 
 
 def for_qiskit(
-    backend: Any, qubits: Any, gate: str | None, twirls: Any, twirl_pulses: Any, spare: Any
+    backend: Any,
+    qubits: Any,
+    gate: str | None,
+    twirls: Any,
+    twirl_pulses: Any,
+    spare: Any,
+    limits: Any,
+    options: Any,
 ) -> NativeBackend:
     """Returns the backend of `Device.qiskit`."""
-    service = QiskitService(backend)
+    service = QiskitService(backend, limits, options)
     target = QiskitTarget(service.backend, gate)
     if isinstance(qubits, Iterable):
         named = [cirq.LineQubit(int(q)) if isinstance(q, Integral) else q for q in qubits]
