@@ -15,6 +15,7 @@ from cirq_noisy_ae.inference.counts import CALIBRATIONS, FLAG_READOUTS, Setting
 
 KEY = "result"
 FLAG_RZ, FLAG_RY = "flag_rz", "flag_ry"
+_NOTHING = cirq.FrozenCircuit()
 _FLAG_ALONE = (*FLAG_READOUTS, *CALIBRATIONS)
 
 
@@ -127,13 +128,13 @@ class Experiments:
         if readout == "echo":
             return self.iteration, depth - 1, [self.echo]
         if readout == "mirror":
-            return self.iteration, 0, [self.undo]
+            return _NOTHING, 0, [self.undo]
         endings = {
             "training": [job.change],
             "variational": [job.change, self.turn],
             "prepare1": [self._flip],
         }
-        return self.iteration, depth, endings.get(readout, [])
+        return self.iteration if depth else _NOTHING, depth, endings.get(readout, [])
 
     def blocks(self, job: Job) -> list[cirq.FrozenCircuit]:
         """Returns the job's blocks in order, without noise or measurement."""

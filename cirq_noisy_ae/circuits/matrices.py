@@ -63,7 +63,11 @@ class Step:
 def steps(circuit: cirq.AbstractCircuit, qubits: Sequence[cirq.Qid]) -> list[Step]:
     """Returns the steps of `circuit` on the register `qubits`, up to a global phase."""
     places = {qubit: place for place, qubit in enumerate(qubits)}
-    return [step for op in circuit.all_operations() for step in _steps(op, places, {})]
+    return [
+        step
+        for operation in circuit.all_operations()
+        for step in _kept_steps(_Placed(operation, tuple(places[q] for q in operation.qubits)))
+    ]
 
 
 def inverse(gates: Sequence[Step]) -> list[Step]:
@@ -76,6 +80,21 @@ def run(gates: Sequence[Step], states: np.ndarray, values: Values) -> np.ndarray
     for step in gates:
         states = step.apply(step.matrix(values), states)
     return states
+
+
+@attrs.frozen
+class _Placed:
+    """An operation, known by its identity since comparing two is slow, and its qubits' places."""
+
+    operation: cirq.Operation = attrs.field(eq=id)
+    places: tuple[int, ...]
+
+
+# The parts of a quantile or a sum all start with the same operations, which are translated once.
+@functools.lru_cache(maxsize=2**15)
+def _kept_steps(placed: _Placed) -> tuple[Step, ...]:
+    places = dict(zip(placed.operation.qubits, placed.places, strict=True))
+    return tuple(_steps(placed.operation, places, {}))
 
 
 def _steps(

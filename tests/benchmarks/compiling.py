@@ -13,7 +13,7 @@ import cirq_noisy_ae as nae
 from cirq_noisy_ae.compiler.pipeline import Compiler
 from cirq_noisy_ae.compiler.targets import machines
 from tests.benchmarks import scoring
-from tests.compiler import test_spare
+from tests.compiler import test_endings, test_spare
 
 NAME, ALL_COUPLED = "willow_pink", cirq.CZTargetGateset()
 SIZES = (4, 6, 10, 20)
@@ -41,7 +41,10 @@ def counts(_):
             what = f"CZ an iteration, A_sin on {size} qubits, {where} (takes {taken})"
             scoring.report(what, gates(problem, device), most=most)
     call = gates(nae.european_call(**CALL), willow)
-    scoring.report(f"CZ an iteration, the call on 16 prices, {NAME}", call, most=100)
+    scoring.report(f"CZ an iteration, the call on 16 prices, {NAME}", call, most=84)
+    for name, (problem, most) in test_endings.counted_problems().items():
+        found = gates(problem, nae.Device(target=ALL_COUPLED, spare=1))
+        scoring.report(f"{name}, all coupled, 1 spare: CZ an iteration", found, most=most)
 
 
 def random_problem(size, depth, seed):
@@ -112,6 +115,23 @@ def mismatches(spare, seeds):
     ]
 
 
+def merged_mismatches(kind, seeds):
+    devices = test_endings.DEVICES
+    return [
+        test_spare.mismatch(
+            nae.Device(**devices[seed % len(devices)]), test_endings.random_problem(kind, seed)
+        )
+        for seed in seeds
+    ]
+
+
+def endings(bench):
+    cells = bench.cells(merged_mismatches, [(kind,) for kind in test_endings.KINDS], 10)
+    for (kind,), found in cells.items():
+        what = f"Largest error in a chance, {len(found)} random circuits that end in: {kind}"
+        scoring.report(what, (found.max(), 0), most=1e-6)
+
+
 def outcomes(bench):
     for (spare,), found in bench.cells(mismatches, [(0,), (1,), (8,)], 10).items():
         what = f"Largest error in a chance, {len(found)} random circuits, up to {spare} spare"
@@ -166,5 +186,5 @@ def six_qubits(bench):
 
 
 if __name__ == "__main__":
-    cases = (counts, peers, outcomes, seconds, six_qubits)
+    cases = (counts, peers, outcomes, endings, seconds, six_qubits)
     scoring.Bench(__doc__, {case.__name__: case for case in cases})

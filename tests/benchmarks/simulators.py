@@ -1,4 +1,4 @@
-"""The simulator of gate noise, beside Cirq's density matrix in the same run.
+"""The simulators of noise, beside Cirq's density matrix or a noiseless run.
 
 The `memory` case needs Linux.
 """
@@ -98,6 +98,43 @@ def adaptive(bench):
     report("On `Device(cirq.Simulator())`", stock, unit=" s")
 
 
+OWN_QSIM = """
+import resource, time, qsimcirq, cirq_noisy_ae as nae
+def run(n):
+    device = nae.Device(qsimcirq.QSimSimulator(seed=1), noise={noise})
+    start = time.process_time()
+    nae.estimate(nae.sine_integral(n - 1, 0.25), device, nae.MLAE(10**4, (0, 1, 2, 4, 8, 16)))
+    return time.process_time() - start
+run(3)
+print(min(run({size}) for _ in range(3)), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
+"""
+
+
+def own_qsim(bench):
+    for size in (16, 20):
+        scripts = (OWN_QSIM.format(noise=n, size=size) for n in ("nae.Depolarizing(0.95)", None))
+        noisy, clean = (
+            np.array(subprocess.check_output([sys.executable, "-c", script]).split(), dtype=float)
+            for script in scripts
+        )
+        for what, share in zip(("time", "peak memory"), noisy / clean, strict=True):
+            name = f"`MLAE` on {size} qubits of a user's qsim, `Depolarizing` / no noise: {what}"
+            report(name, (share, 0), most=2)
+
+
+def per_iteration(bench):
+    for size in (3, 6):
+        problem, method = nae.sine_integral(size - 1, 0.5), nae.MLAE(10**4, (0, 1, 2, 4, 8, 16, 32))
+        jobs = [nae.Job(nae.Setting(depth), 10**4) for depth in method.depths]
+        noise, rng = nae.PerIteration(cirq.amplitude_damp(0.01)), np.random.default_rng(bench.seed)
+        runs = (nae.Device(noise=noise).driver.run for _ in range(10))
+        ours = seconds(functools.partial(run, problem, jobs, 0, rng) for run in runs)
+        circuits = [nae.Device(noise=noise).circuit(problem, depth) for depth in method.depths]
+        stock = seconds([functools.partial(cirq.DensityMatrixSimulator().run_batch, circuits)])
+        name = f"`PerIteration` on {size} qubits to depth 32, Cirq's density matrix / a new device"
+        report(name, ratio(stock, ours))
+
+
 def rounding(bench):
     held = []
     for seed, b_max in enumerate(np.linspace(0.1, 1.4, max(round(20 * bench.share), 2))):
@@ -112,5 +149,5 @@ def rounding(bench):
 
 
 if __name__ == "__main__":
-    cases = (ten_qubits, memory, agreement, adaptive, rounding)
+    cases = (ten_qubits, memory, agreement, adaptive, own_qsim, per_iteration, rounding)
     scoring.Bench(__doc__, {case.__name__: case for case in cases})

@@ -1,6 +1,8 @@
 """The end of A merged with the oracle: fewer gates, and the outcomes of the source circuit."""
 
+import json
 import math
+from pathlib import Path
 
 import cirq
 import networkx as nx
@@ -13,6 +15,7 @@ from cirq_noisy_ae.problems.variables.truth_tables import marking
 from tests.compiler.test_spare import ALL_COUPLED, WILLOW, GraphDevice, mismatch
 from tests.devices.recording import chances
 
+RELEASED = Path(__file__).parents[1] / "released" / "2fa4e4b"
 CALL = {"spot": 100, "strike": 105, "volatility": 0.2, "rate": 0.03, "maturity": 1}
 
 
@@ -154,3 +157,21 @@ def test_named_qubits_that_the_iteration_cannot_join_keep_a_whole():
     device = nae.Device(target=ALL_COUPLED, qubits=line)
     assert mismatch(device, problem) < 1e-7
     assert list(nae.plan(problem, device).qubits) == line
+
+
+def test_a_released_journal_goes_on_with_the_circuits_that_it_began_on(tmp_path):
+    problem = nae.Problem(cirq.Circuit(cirq.H.on_each(Q[:3])), good=dict.fromkeys(Q[:3], 1))
+    header = json.loads((RELEASED / "pattern_unfinished.jsonl").read_text(encoding="utf-8"))
+    header["identity"]["problem"] = problem.fingerprint
+    (old := tmp_path / "old.jsonl").write_text(json.dumps(header) + "\n", encoding="utf-8")
+    device = nae.Device(noise=nae.GateNoise(1e-3, readout=0.01), spare=1, seed=1)
+    method = nae.MLAE(256, (0, 1, 2, 3))
+    for _ in range(2):
+        resumed, new = (
+            nae.estimate(problem, device, method, seed=1, journal=path).counts
+            for path in (old, tmp_path / "new.jsonl")
+        )
+        assert (resumed.qubits, resumed.good_fraction) == (4, 1 / 2)
+        assert (new.qubits, new.good_fraction) == (3, 1 / 8)
+    unmerged = device.driver.backend.unmerged().compiler.compile(problem)
+    assert problem.flag in {unmerged.qubits[wire] for wire in unmerged.iteration.wires}

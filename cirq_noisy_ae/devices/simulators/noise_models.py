@@ -37,8 +37,7 @@ class NoiseModelBackend(Backend):
 
     def rounding(self, problem: Problem) -> float:
         """Returns how far single precision may move θ, if the register needs it."""
-        gates = sum(map(len, problem.experiments.iteration))
-        return rounding_of(2 * len(problem.qubits), gates)
+        return rounding_of(2 * len(problem.qubits), problem.experiments.iteration_gates)
 
     def run(
         self, problem: Problem, jobs: Sequence[Job], rng: np.random.Generator

@@ -13,6 +13,7 @@ from qsimcirq import qsim
 
 from cirq_noisy_ae.circuits.matrices import MOST_TARGETS, Step, Values
 from cirq_noisy_ae.devices.simulators import capacity
+from cirq_noisy_ae.devices.simulators.multiplexors import Multiplexor
 
 # Below this size, more threads than free cores make qsim far slower, and free ones gain little.
 _THREADED_QUBITS = 22
@@ -55,7 +56,8 @@ class QsimProgram:
 
 
 def _is_wide(step: Step) -> bool:
-    return len(step.targets) > (MOST_TARGETS if step.controls else _MOST_UNCONTROLLED)
+    most = MOST_TARGETS if step.controls else _MOST_UNCONTROLLED
+    return isinstance(step, Multiplexor) or len(step.targets) > most
 
 
 def _translate(gates: Sequence[Step], values: Values, size: int) -> object:

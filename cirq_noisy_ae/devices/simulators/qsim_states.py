@@ -10,6 +10,7 @@ from cirq_noisy_ae import progress
 from cirq_noisy_ae.circuits import matrices
 from cirq_noisy_ae.circuits.experiments import Experiments
 from cirq_noisy_ae.circuits.grover import zero_reflection
+from cirq_noisy_ae.devices.simulators.multiplexors import with_multiplexors
 from cirq_noisy_ae.devices.simulators.qsim_program import QsimProgram
 
 KEPT_BYTES = 2**24
@@ -44,7 +45,7 @@ class States:
     @functools.cached_property
     def _gates(self) -> tuple[list[matrices.Step], list[matrices.Step]]:
         blocks = self._experiments
-        a = matrices.steps(blocks.prepare, blocks.qubits)
+        a = with_multiplexors(matrices.steps(blocks.prepare, blocks.qubits))
         reflection = matrices.steps(zero_reflection(sorted(blocks.qubits)), blocks.qubits)
         return a, [*self._oracle, *matrices.inverse(a), *reflection, *a]
 

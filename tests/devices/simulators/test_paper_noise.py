@@ -51,6 +51,22 @@ def test_the_channel_is_exact_on_a_register_too_large_for_a_density_matrix():
     assert_drawn_from(echo.outcomes, np.array([zeros, 1 - zeros]))
 
 
+@pytest.mark.parametrize("shots", [10**8, 10**15])
+def test_a_long_run_of_gates_on_one_qubit_is_multiplied_out_exactly(shots):
+    rng, (*register, flag) = np.random.default_rng(2), cirq.LineQubit.range(5)
+    circuit = cirq.Circuit(cirq.H.on_each(register))
+    for _ in range(60):
+        a, b, c = (register[k] for k in rng.permutation(4)[:3])
+        circuit += cirq.rx(rng.normal())(flag).controlled_by(a, b, control_values=[0, 1])
+        circuit += cirq.CX(c, flag), cirq.ry(rng.normal())(flag), cirq.CZ(a, flag) ** rng.normal()
+    problem = nae.Problem(circuit, flag=flag)
+    assert len(States(problem.experiments)._gates[0]) == 5
+    jobs = [Job(nae.Setting(2, readout), shots) for readout in ("flag", "echo")]
+    for job, tally in zip(jobs, run(nae.Device(), problem, jobs), strict=True):
+        exact = chances(problem.experiments.circuit(job))[0]
+        assert_drawn_from(tally.outcomes, np.array([exact, 1 - exact]))
+
+
 def test_a_state_does_not_depend_on_which_were_kept():
     blocks = branches.haar_problem(0.3, 3, 0).experiments
     warm = States(blocks)
