@@ -121,6 +121,27 @@ def turning_symbol(operation: cirq.Operation) -> str | None:
     return angle.name if isinstance(angle, sympy.Symbol) else None
 
 
+def radians_per_unit(circuit: cirq.FrozenCircuit) -> dict[str, float]:
+    """Returns by how much each symbol turns its gate, for those that obey the parameter-shift rule.
+
+    Such a symbol turns one rotation, once, by a constant factor.
+    """
+    scales: dict[str, float] = {}
+    seen: set[str] = set()
+    turning = cirq.XPowGate | cirq.YPowGate | cirq.ZPowGate | cirq.CZPowGate | cirq.CXPowGate
+    for operation in circuit.all_operations():
+        for name in sorted(cirq.parameter_names(operation)):
+            gate, slope = operation.gate, sympy.nan
+            if isinstance(gate, turning | cirq.XXPowGate | cirq.YYPowGate | cirq.ZZPowGate):
+                slope = sympy.diff(gate.exponent, sympy.Symbol(name))
+            if name in seen or not (slope.is_number and slope.is_nonzero):
+                scales.pop(name, None)
+            else:
+                scales[name] = math.pi * float(slope)
+            seen.add(name)
+    return scales
+
+
 @functools.lru_cache(maxsize=64)
 def chosen(template: cirq.FrozenCircuit, flag: cirq.Qid) -> Chosen:
     """Returns one shared `Chosen` for equal arguments, so that devices can cache by its circuit."""

@@ -10,7 +10,8 @@ from cirq_noisy_ae.devices.device import Device, checked_device
 from cirq_noisy_ae.errors import InputError
 from cirq_noisy_ae.estimators.adaptive.method import Adaptive
 from cirq_noisy_ae.estimators.journalling import journalling
-from cirq_noisy_ae.estimators.methods import Method, checked_method, describe, result_of
+from cirq_noisy_ae.estimators.method_text import describe
+from cirq_noisy_ae.estimators.methods import Method, checked_method, result_of
 from cirq_noisy_ae.estimators.mlae import MLAE
 from cirq_noisy_ae.estimators.parts import bisection, splitting
 from cirq_noisy_ae.estimators.parts.part_runs import PartRuns
@@ -34,6 +35,7 @@ def estimate(
     confidence: float = 0.95,
     model: str = "auto",
     journal: str | os.PathLike[str] | None = None,
+    resend: bool = False,
 ) -> Result | CombinedResult:
     """Estimates θ, and with it the problem's value.
 
@@ -49,12 +51,16 @@ def estimate(
             noise adds and allows for the rest, and `noiseless` ignores noise. `auto` takes the
             paper's on our own simulator or once checks have passed, and else `hardware`.
         journal: A file that keeps each result as it comes back. The same call resumes from it.
+        resend: Whether to send a job of the journal again if it cannot be known whether that ran.
+            It may then be paid for twice. By default the run stops, and says which job it is.
     """
     device = checked_device(problem, device, quantities=True)
     method = checked_method(Adaptive() if method is None else method)
     described = describe(method)
     confidence = checks.between("confidence", confidence, 0, 1)
     checks.choice("model", model, MODEL_CHOICES)
+    if resend not in (True, False):
+        raise InputError(f"resend must be True or False, not {resend!r}.")
     if isinstance(method, MLAE) and not method.noise_model:
         if model not in ("auto", "noiseless"):
             raise InputError(f"MLAE(noise_model=False) contradicts model={model!r}. Drop one.")
@@ -68,7 +74,9 @@ def estimate(
         counts = device.driver.backend.no_counts(problem)
         if isinstance(method, Adaptive | TwoStep) and method.basis is not None:
             counts = method.basis.inform(counts, problem)
-    with journalling(journal, device, identity, seed, seeds, counts, confidence, model) as opened:
+    with journalling(
+        journal, device, identity, seed, seeds, counts, confidence, model, resend
+    ) as opened:
         seeds = opened.seeds if opened else seeds
         if isinstance(problem, Quantity):
             parts = PartRuns(problem, device, method, seeds, confidence, model, opened, described)

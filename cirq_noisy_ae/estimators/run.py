@@ -40,7 +40,8 @@ class Run:
         limits: What one job of the device's service may hold, or None on our simulators.
         rng: The method's random stream, which a resumed run repeats.
         warnings: Sentences that the method adds to the result.
-        basis: The basis that a method has trained in this run, for whoever goes on with it.
+        basis: The `Basis` that the run has trained or been given, or None. Our methods set it, and
+            yours may. The result hands it back, and `Adaptive` goes on with it.
         other_batches: What `send` does if a journal's next batch is not the one asked for.
             `refuse` raises `InputError`. `step` returns that batch in its place, which suits a
             fixed sequence of steps. `all` returns all that the journal still holds, which suits a
@@ -95,6 +96,13 @@ class Run:
         """Raises `InputError` if the device cannot run `jobs`. It spends nothing."""
         self._device.driver.check(self._problem, _with_shots(jobs))
 
+    def two_qubit_gates(self, job: Job) -> int:
+        """Returns the native two-qubit gates in one shot of `job`, or 0 if nothing is compiled."""
+        if (compiler := self._device.driver.backend.compiler) is None:
+            return 0
+        compiled = compiler.compile(self._problem)
+        return compiled.gate_counts(compiled.runnable(job).body)[0]
+
     def send(self, jobs: Iterable[Job]) -> Counts:
         """Runs `jobs` as one batch, adds the outcomes to `counts`, and returns them alone too."""
         jobs, before = _with_shots(jobs), len(self.counts)
@@ -119,9 +127,10 @@ class Run:
     def result(self) -> Result:
         """Returns the fit of the counts so far."""
         analysis, warnings = self.analyse(), self.all_warnings()
-        return to_result(
+        result = to_result(
             analysis, self.counts, self.confidence, self.model, self._method, self._seeds, warnings
         )
+        return attrs.evolve(result, basis=self.basis)
 
     def all_warnings(self) -> tuple[str, ...]:
         """Returns the method's warnings and the device's."""
@@ -187,7 +196,7 @@ class Run:
         """Takes the journal's next batch, and returns it if it is the one asked for."""
         asked = replay.as_asked(jobs, self._stored[0])
         simulated = self._device.driver.backend.simulated
-        same = asked is not None and replay.same_shots(jobs, asked)
+        same = asked is not None and replay.same_request(jobs, asked, self._journal, self.rounds)
         if self.other_batches == "all" and not same:
             self.took_over = True
             self.take_over()

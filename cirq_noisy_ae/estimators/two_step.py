@@ -13,9 +13,10 @@ from cirq_noisy_ae.errors import InputError
 from cirq_noisy_ae.estimators import noise_checks
 from cirq_noisy_ae.estimators.mlae import PAPER_DEPTHS
 from cirq_noisy_ae.estimators.run import Run
-from cirq_noisy_ae.estimators.training import ansatz_fit, probing
+from cirq_noisy_ae.estimators.training import ansatz_fit, own_optimizer, probing
 from cirq_noisy_ae.estimators.training.basis import Basis, checked_basis, phase_settings
 from cirq_noisy_ae.estimators.training.gradient import Descent
+from cirq_noisy_ae.estimators.training.local_cost import LocalCost, Schedule
 from cirq_noisy_ae.inference.counts import Setting
 from cirq_noisy_ae.inference.design import Belief, better_readouts
 from cirq_noisy_ae.inference.model import PHASE, THETA
@@ -36,7 +37,8 @@ class TwoStep:
         ansatz: The form of C0 and C1: an `Ansatz`, or your own circuit on the register with Sympy
             symbols.
         optimizer: `tomography` estimates the branch states and fits the angles to them. `gradient`
-            is the paper's parameter-shift descent on the local cost.
+            is the paper's parameter-shift descent on the local cost. Or give a function
+            `minimize(cost, start)` that returns the best angles, or a SciPy result.
         phase_depth: The one depth at which to measure the phase; the paper's is 0. The default
             uses every depth, since the signal sin 2Nθ is weak at most of them.
         pool: False fits the second step's counts alone, as the paper does.
@@ -49,14 +51,14 @@ class TwoStep:
     ansatz: Ansatz | cirq.FrozenCircuit = attrs.field(
         default=Ansatz(), kw_only=True, converter=ansatz_fit.checked_ansatz
     )
-    optimizer: str = attrs.field(default="tomography", kw_only=True)
+    optimizer: str | own_optimizer.Optimizer = attrs.field(default="tomography", kw_only=True)
     phase_depth: int | None = attrs.field(default=None, kw_only=True)
     pool: bool = attrs.field(default=True, kw_only=True, validator=checks.is_bool)
     fall_back: bool = attrs.field(default=True, kw_only=True, validator=checks.is_bool)
 
     def __attrs_post_init__(self) -> None:
         checks.by_depth(self.shots, self.depths)
-        checks.choice("optimizer", self.optimizer, probing.OPTIMIZERS)
+        own_optimizer.check_optimizer(self.optimizer)
         if self.phase_depth is not None and self.phase_depth not in self.depths:
             raise InputError(
                 f"phase_depth must be one of the depths {self.depths}, not {self.phase_depth!r}."
@@ -67,13 +69,19 @@ class TwoStep:
         run.other_batches = "step"
         first, second = zip(*map(run.allocate, self._shots), strict=True)
         self._check(run)
-        basis = self._first_step(run, first)
+        basis = run.basis = self._first_step(run, first)
+        trained_otherwise = run.took_over
         if not self.pool:
             run.fit_from(run.rounds)
         left = self._measure_phase(run, basis, second)
-        settings = self._second_step_settings(run, left)
+        # A journal may hold the phase of a basis that this version does not train. The fit takes
+        # one basis for a whole run, so the flag is then read.
+        other_basis = self.basis is None and (trained_otherwise or run.took_over)
+        flags = [Setting(depth) for depth in self.depths]
+        settings = flags if other_basis else self._second_step_settings(run, left)
         jobs = [basis.job(*each) for each in zip(settings, left, strict=True)]
         run.send(noise_checks.out_and_back(run, jobs))
+        self._warn_of_fall_back(run, other_basis)
 
     @property
     def _shots(self) -> list[int]:
@@ -93,10 +101,14 @@ class TwoStep:
         if self.basis is not None or not run.register:
             run.send([Job(Setting(m), n, purpose="first step") for m, n in schedule] + calibration)
             return self.basis or Basis((run.flag,), cirq.FrozenCircuit(), cirq.FrozenCircuit())
-        if self.optimizer == "gradient" or probing.needs_gradient(run, self.ansatz):
-            descent = Descent(run, ansatz_fit.template(self.ansatz, run.register))
+        if callable(self.optimizer):
+            cost = LocalCost(run, self.ansatz)
             run.send(calibration)
-            return probing.as_basis(run, descent.train(schedule))
+            return probing.as_basis(run, _minimize(run, self.optimizer, cost, schedule))
+        if self.optimizer == "gradient" or probing.needs_gradient(run, self.ansatz):
+            descent = Descent(run, self.ansatz)
+            run.send(calibration)
+            return probing.as_basis(run, descent.depth_by_depth(schedule))
         trainer = probing.Trainer(run, self.ansatz, sum(shots))
         run.send(trainer.jobs(schedule) + calibration)
         return probing.as_basis(run, trainer.fit(run.fit().best))
@@ -108,9 +120,13 @@ class TwoStep:
             place = self.depths.index(self.phase_depth)
             wanted = [sum(wanted) * (index == place) for index in range(len(wanted))]
         taken = [min(each, left // 2) for each, left in zip(wanted, shots, strict=True)]
+        # On noisy gates the layers depend on the compiler and the noise model. The settings then
+        # carry a checksum of the angles, by which a resumed run knows whose phase it has.
+        angles = basis.job(Setting(0, "variational"), 1).values.values()
+        checksum = (sum(angles),) * (self.basis is None and run.counts.gate_noise)
         run.send(
             [
-                basis.job(setting, (total + odd) // 2, "phase")
+                basis.job(attrs.evolve(setting, parameters=checksum), (total + odd) // 2, "phase")
                 for depth, total in zip(self.depths, taken, strict=True)
                 for odd, setting in enumerate(phase_settings(depth))
             ]
@@ -127,3 +143,39 @@ class TwoStep:
             Setting(depth, "variational", (2 * depth + 1) * theta + math.pi / 4, phase)
             for depth in self.depths
         ]
+
+    def _warn_of_fall_back(self, run: Run, other_basis: bool) -> None:
+        """Says so if the flag readout took most of the second step's queries."""
+        last = [tally for tally in run.counts if tally.round == run.rounds - 1]
+        queries = sum(tally.queries for tally in last)
+        variational = sum(t.queries for t in last if t.setting.readout == "variational")
+        if 2 * variational >= queries:
+            return
+        share = f"only {variational / queries:.0%}" if variational else "none"
+        cause = (
+            "The journal's basis was trained by another version, and cannot be made again."
+            if other_basis
+            else "The flag readout promised more than this basis. Train it on more shots, with "
+            "train_basis or Device(first_step=...), or force its use with fall_back=False."
+        )
+        run.warnings.append(
+            f"TwoStep fell back to the flag readout, as in MLAE: {share} of the second step's "
+            f"queries used the paper's variational basis. {cause}"
+        )
+
+
+def _minimize(
+    run: Run, optimizer: own_optimizer.Optimizer, cost: LocalCost, schedule: Schedule
+) -> ansatz_fit.Trained:
+    """Trains by a user's optimiser. The shots that it leaves are still taken, for the rough θ."""
+    # A stored batch of other angles would hand the optimiser a cost that it did not ask for.
+    run.other_batches = "refuse"
+    left, _ = own_optimizer.minimize(optimizer, cost, schedule)
+    if not cost.history:
+        run.warnings.append(
+            "Your optimizer measured no cost. If the first step's shots were too few for one call, "
+            "raise them with Device(first_step=...)."
+        )
+    run.send([Job(Setting(depth), shots, purpose="first step") for depth, shots in left])
+    run.other_batches = "step"
+    return cost.trained()

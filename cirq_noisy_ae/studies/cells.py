@@ -234,7 +234,8 @@ def rehearse(ready: definitions.Options, problem: Any, device: Any) -> set[tuple
 def _content(name: str, item: Any, label: str | None) -> str:
     """Returns text that tells apart what problems, methods, bases or devices do."""
     if name == "method":
-        from cirq_noisy_ae.estimators.methods import checked_method, describe
+        from cirq_noisy_ae.estimators.method_text import describe
+        from cirq_noisy_ae.estimators.methods import checked_method
 
         return describe(checked_method(item))
     if name == "problem":

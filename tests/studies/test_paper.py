@@ -1,56 +1,21 @@
 import math
 
 import attrs
-import cirq
 import numpy as np
 import pandas as pd
 import pytest
 
 import cirq_noisy_ae as nae
-from cirq_noisy_ae.circuits.grover import grover_operator
 from cirq_noisy_ae.problems.exact import true_theta
 from cirq_noisy_ae.studies.paper import figures, gradients, reproduce, setups
 from cirq_noisy_ae.studies.pools import InProcess
 
 
-def ansatz_circuit(register, angles):
-    ansatz = nae.Ansatz(layers=len(angles), rz=False)
-    values = dict(zip(ansatz.symbols(len(register)), angles.ravel(), strict=True))
-    return cirq.resolve_parameters(ansatz.circuit(register), values)
-
-
-@pytest.mark.parametrize(("size", "layers"), [(1, 2), (2, 1), (4, 3), (5, 4)])
-def test_the_fast_ansatz_is_cirqs(size, layers):
-    rng = np.random.default_rng(size)
-    state, angles = rng.normal(size=2**size), rng.uniform(0, 7, (2, layers, size))
-    register = cirq.LineQubit.range(size)
-    expected = [cirq.unitary(ansatz_circuit(register, own)) @ state for own in angles]
-    np.testing.assert_allclose(gradients.apply_ansatz(state, angles), expected, atol=1e-12)
-
-
-def test_the_gradients_are_the_slopes_of_the_papers_cost():
-    problem, depths = nae.sine_integral(3, 0.25), (0, 1, 4)
-    register, flag = problem.qubits[:-1], problem.flag
-    c0, c1 = np.random.default_rng(1).uniform(0, 7, (2, 2, 3))
-
-    def costs(step):
-        moved = c0 + step * np.eye(6)[4].reshape(2, 3)
-        change = cirq.Circuit(
-            operation.controlled_by(flag, control_values=[bit])
-            for bit, angles in enumerate((moved, c1))
-            for operation in ansatz_circuit(register, angles).all_operations()
-        )
-        total = np.zeros(2)
-        for depth in depths:
-            circuit = problem.circuit + grover_operator(problem.circuit, flag) * depth + change
-            chances = (abs(circuit.final_state_vector(dtype=complex)) ** 2).reshape(2, 2, 2, 2)
-            zeros = [chances.take(0, axis=qubit).sum() for qubit in range(3)]
-            total += 1 - np.mean(zeros), 1 - chances[0, 0, 0].sum()
-        return total
-
-    found = gradients.gradients(3, 0.25, depths, c0[None], np.array([4]))
-    slopes = (costs(1e-5) - costs(-1e-5)) / 2e-5
-    assert [found["local"][0], found["global"][0]] == pytest.approx(slopes, rel=1e-6)
+def test_the_figure_of_gradients_holds_the_public_functions_numbers():
+    table = gradients.gradient_variances((2, 3), (2,), 20, setups.DEPTHS, seed=5)
+    problem, ansatz = nae.sine_integral(3, 0.25), nae.Ansatz(2, rz=False)
+    found = table.query("cost == 'local' and n == 3").variance.item()
+    assert found == nae.gradient_variance(problem, ansatz, samples=20, seed=6)
 
 
 def test_the_imperfect_basis_has_the_papers_overlaps():

@@ -4,6 +4,7 @@ The search over angles runs on the estimates, so it costs no shots.
 """
 
 import functools
+import math
 from collections.abc import Sequence
 
 import attrs
@@ -11,14 +12,19 @@ import cirq
 import numpy as np
 
 from cirq_noisy_ae.circuits import matrices
-from cirq_noisy_ae.circuits.ansatz import Ansatz, Register
+from cirq_noisy_ae.circuits.ansatz import Ansatz, Register, chosen
+from cirq_noisy_ae.circuits.experiments import Job
 from cirq_noisy_ae.errors import InputError
+from cirq_noisy_ae.estimators.run import Run
 from cirq_noisy_ae.estimators.training import tomography
+from cirq_noisy_ae.inference.counts import Setting
 from cirq_noisy_ae.inference.model import Array
 
 AnsatzLike = Ansatz | cirq.AbstractCircuit
 
 _LAYERS = (2, 3, 4, 6, 8, 12, 16)
+# A fit's time grows with its angles times its amplitudes. At this many it takes a few seconds.
+_MOST_DERIVATIVES = 2**14
 
 
 @attrs.frozen(eq=False)
@@ -28,12 +34,14 @@ class Trained:
     Attributes:
         circuit: The ansatz, with symbols.
         values: The symbols' values for C0 and for C1.
-        losses: For each branch, 1 − overlap² with its estimated state.
+        losses: For each branch, 1 − overlap² with its estimated state, if there is one.
+        history: Pairs of the queries spent so far and the local cost.
     """
 
     circuit: cirq.FrozenCircuit
     values: Sequence[dict[str, float]]
-    losses: Sequence[float]
+    losses: Sequence[float] = (0.0, 0.0)
+    history: Sequence[tuple[int, float]] = ()
 
 
 def checked_ansatz(ansatz: object) -> Ansatz | cirq.FrozenCircuit:
@@ -63,6 +71,43 @@ def template(ansatz: AnsatzLike, register: Register) -> cirq.FrozenCircuit:
     return ansatz.freeze()
 
 
+def symbols(ansatz: AnsatzLike, register: Register) -> list[str]:
+    """Returns the names of the ansatz's symbols: `Ansatz.symbols`, or a circuit's as they come."""
+    if isinstance(ansatz, Ansatz):
+        return ansatz.symbols(len(register))
+    names = (sorted(cirq.parameter_names(operation)) for operation in ansatz.all_operations())
+    return list(dict.fromkeys(name for each in names for name in each))
+
+
+def is_useful(ansatz: Ansatz, size: int) -> bool:
+    """Returns whether a deep ansatz can hold a state that a shallower one cannot.
+
+    A state has 2**size − 1 free amplitudes. A few times as many angles are enough to avoid local
+    minima, and more only add gates.
+    """
+    layers = ansatz.layers or 1
+    return size > 1 and layers <= _LAYERS[-1] and (layers - 2) * size <= 2.5 * (2**size - 1)
+
+
+def loss_per_layer(run: Run, ansatz: AnsatzLike, survival: float) -> float:
+    """Returns by how much the gates of one more layer of B′ lower each branch's overlap².
+
+    An iteration's g two-qubit gates leave the fitted survival s, so each has an error of
+    −ln(s)/g. A layer's gates are taken to be as noisy. It is 0 on a device that does not compile.
+    """
+    if not (isinstance(ansatz, Ansatz) and run.counts.gate_noise and survival < 1):
+        return 0.0
+
+    def with_layers(layers: int) -> Job:
+        change = chosen(Ansatz(layers, ansatz.rz).circuit(run.register), run.flag).circuit
+        values = dict.fromkeys(cirq.parameter_names(change), 0.5)
+        return Job(Setting(0, "training"), 1, change, values)
+
+    layer = run.two_qubit_gates(with_layers(2)) - run.two_qubit_gates(with_layers(1))
+    iteration = run.two_qubit_gates(Job(Setting(2), 1)) - run.two_qubit_gates(Job(Setting(1), 1))
+    return -math.log(max(survival, 1e-12)) * layer / max(iteration, 1)
+
+
 def is_product(ansatz: AnsatzLike) -> bool:
     """Returns whether the ansatz is a single layer of rotations."""
     return isinstance(ansatz, Ansatz) and ansatz.layers == 1
@@ -79,6 +124,7 @@ def synthesize(
     branches: Sequence[tomography.Branch],
     rng: np.random.Generator,
     enough: float = 0.0,
+    layer_loss: float = 0.0,
 ) -> Trained:
     """Fits the ansatz to both branches.
 
@@ -88,11 +134,12 @@ def synthesize(
         branches: The training shots of each branch.
         rng: For the starts of the search.
         enough: A loss below which no layer is added.
+        layer_loss: What the noise of each further layer adds to each branch's loss.
     """
     size, real = len(register), is_real(ansatz)
     if isinstance(ansatz, Ansatz):
         values = [_first_layer(branch.bloch_vectors(), real) for branch in branches]
-        best = Trained(Ansatz(1, ansatz.rz).circuit(register), values, [0.0, 0.0])
+        best = Trained(Ansatz(1, ansatz.rz).circuit(register), values)
         if ansatz.layers == 1 or (ansatz.layers is None and size < 2):
             return best
     states = [branch.state(real) for branch in branches]
@@ -106,22 +153,23 @@ def synthesize(
     if ansatz.layers is not None:
         return _fit(ansatz.circuit(register), register, states, values, goals, rng, 3)
 
-    def cost(trained: Trained) -> float:
-        """Akaike's estimate of the loss with the true states."""
-        fitted = min(len(trained.values[0]), freedom)
-        return float(np.minimum(trained.losses + (2 * fitted - freedom) * unit, 1).sum())
+    def expected_loss(losses: Sequence[float], layers: int) -> float:
+        """Akaike's estimate of both losses with the true states, and the noise of the gates."""
+        fitted = min(layers * size * (1 if real else 2), freedom)
+        of_states = np.minimum(losses + (2 * fitted - freedom) * unit, 1)
+        return float((1 - (1 - of_states) * math.exp(-layer_loss * (layers - 1))).sum())
 
     best = last = _fit(best.circuit, register, states, values, goals, rng, 1)
+    least = expected_loss(best.losses, 1)
     for layers in _LAYERS:
-        parameters = layers * size * (1 if real else 2)
-        least = np.minimum((2 * min(parameters, freedom) - freedom) * unit, 1).sum()
-        if (np.array(last.losses) <= goals).all() or least >= cost(best):
+        deeper = Ansatz(layers, ansatz.rz)
+        if (np.array(last.losses) <= goals).all() or expected_loss((0, 0), layers) >= least:
             break
-        if parameters > 2.5 * freedom + 2 * size or parameters * 2**size > 2**14:
+        if not is_useful(deeper, size) or len(deeper.symbols(size)) * 2**size > _MOST_DERIVATIVES:
             break
-        circuit = Ansatz(layers, ansatz.rz).circuit(register)
-        last = _fit(circuit, register, states, last.values, goals, rng, 2)
-        best = min(best, last, key=cost)
+        last = _fit(deeper.circuit(register), register, states, last.values, goals, rng, 2)
+        if (loss := expected_loss(last.losses, layers)) < least:
+            best, least = last, loss
     return best
 
 

@@ -5,10 +5,11 @@ import hashlib
 import json
 import math
 import os
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import attrs
 import cirq
+import sympy
 
 from cirq_noisy_ae import checks, text
 from cirq_noisy_ae.circuits.ansatz import basis_change
@@ -20,11 +21,16 @@ from cirq_noisy_ae.problems.fingerprint import fingerprint
 from cirq_noisy_ae.problems.invertible import invertible_circuit
 from cirq_noisy_ae.problems.problem import Problem
 from cirq_noisy_ae.readers.cirq_json import circuit_from_json
+from cirq_noisy_ae.results import report
 from cirq_noisy_ae.results.storage import records
 from cirq_noisy_ae.results.storage.atomic import write_atomically
 
+if TYPE_CHECKING:
+    import pandas
+    from matplotlib.axes import Axes
+
 FORMAT = "cirq-noisy-ae basis"
-VERSION = 2
+VERSION = 3
 _TWO_PAIRS = records.list_of(records.list_of(checks.whole, 2), 2)
 
 
@@ -51,6 +57,7 @@ class Basis:
         overlap_shots: For each branch, the measured shots that came to |0…0⟩, and the others.
             Empty unless A and the readout were known to be noiseless.
         problem: The fingerprint of the problem that those shots are of.
+        costs: The rows of `history`, as pairs.
     """
 
     qubits: tuple[cirq.Qid, ...]
@@ -62,6 +69,7 @@ class Basis:
     warnings: tuple[str, ...] = ()
     overlap_shots: tuple[tuple[int, ...], ...] = ()
     problem: str = ""
+    costs: tuple[tuple[int, float], ...] = attrs.field(default=(), kw_only=True)
 
     @classmethod
     def from_circuits(
@@ -70,6 +78,41 @@ class Basis:
         """Returns the basis of your own circuits, which act on the register and not the flag."""
         check_problem(problem)
         return cls(problem.qubits, _checked(c0, problem.qubits), _checked(c1, problem.qubits))
+
+    @property
+    def history(self) -> "pandas.DataFrame":
+        """The `queries` spent so far and the local `cost`, each time that training measured it.
+
+        The cost is the share of the register's qubits that read 1, on noisy shots. There is a row
+        for each call by an optimiser of yours, and for each step of ours. Tomography within an
+        estimate measures no cost, so its history is empty.
+        """
+        import pandas
+
+        frame = pandas.DataFrame(list(self.costs), columns=["queries", "cost"])
+        return frame.astype({"queries": "int64", "cost": float})
+
+    def plot(self, ax: "Axes | None" = None, **style: Any) -> "Axes":
+        """Draws the history's cost against its queries, and returns the axes.
+
+        Args:
+            ax: The axes to draw on. The default is a new figure.
+            style: Matplotlib's keywords for the line, such as `label` and `color`.
+        """
+        from cirq_noisy_ae.results.plots import drawing
+
+        if not self.costs:
+            raise InputError(
+                "No cost was measured for this basis, so it has no history to plot. Use "
+                'train_basis, or TwoStep with optimizer="gradient" or an optimizer of your own.'
+            )
+        ax = drawing.axes(ax)
+        queries, costs = zip(*self.costs, strict=True)
+        style.setdefault("marker", ".")
+        ax.plot(queries, costs, **style)
+        ax.set(xscale="log", xlabel="Queries", ylabel="Local cost")
+        ax.set_ylim(bottom=0, auto=True)
+        return ax
 
     @functools.cached_property
     def _change(self) -> tuple[cirq.FrozenCircuit, dict[str, float]]:
@@ -80,17 +123,22 @@ class Basis:
         circuit, values = self._change
         return cirq.resolve_parameters(circuit, values).unfreeze()
 
-    def operator(self, theta: float, depth: int, phase: float = 0.0) -> cirq.Circuit:
-        """Returns the paper's B: B′, then Rz(−phase) and Ry(−2Nθ − π/2) on the flag."""
-        turned = (2 * checks.whole("depth", depth) + 1) * checks.real("theta", theta)
-        return self._then_turn(turned + math.pi / 4, checks.real("phase", phase))
+    def operator(
+        self, theta: cirq.TParamVal, depth: int, phase: cirq.TParamVal = 0.0
+    ) -> cirq.Circuit:
+        """Returns the paper's B: B′, then Rz(−phase) and Ry(−2Nθ − π/2) on the flag.
+
+        N is 2·depth + 1. `theta` and `phase` may be Sympy expressions.
+        """
+        turned = (2 * checks.whole("depth", depth) + 1) * _angle("theta", theta)
+        return self._then_turn(turned + math.pi / 4, _angle("phase", phase))
 
     def phase_circuits(self) -> tuple[cirq.Circuit, cirq.Circuit]:
         """Returns B′ followed by the flag's turn to the X basis, and to the Y basis."""
         x, y = (self._then_turn(setting.angle, setting.phase) for setting in phase_settings(0))
         return x, y
 
-    def _then_turn(self, angle: float, phase: float) -> cirq.Circuit:
+    def _then_turn(self, angle: cirq.TParamVal, phase: cirq.TParamVal) -> cirq.Circuit:
         flag = self.qubits[-1]
         return self.change() + [cirq.rz(-phase).on(flag), cirq.ry(-2 * angle).on(flag)]
 
@@ -118,12 +166,14 @@ class Basis:
         # One identity gate on all the qubits keeps their order.
         order = cirq.Circuit(cirq.IdentityGate(len(self.qubits)).on(*self.qubits))
         circuits = {"qubits": order, "c0": self.c0, "c1": self.c1}
-        # A sweep knows a basis by this text, so one that version 1 can hold is written as that.
+        # A sweep knows a basis by this text, so it is written in the oldest version that holds it.
+        version = 3 if self.costs else 2 if self.overlap_shots else 1
         newer = ("overlap_shots", "problem") * bool(self.overlap_shots)
+        newer += ("costs",) * bool(self.costs)
         keys = ("overlaps", "queries", "shots", "warnings", *newer)
         document = {
             "format": FORMAT,
-            "version": VERSION if newer else 1,
+            "version": version,
             **{key: getattr(self, key) for key in keys},
             **{key: _dump_circuit(circuit) for key, circuit in circuits.items()},
         }
@@ -150,6 +200,7 @@ class Basis:
                 record.take("warnings", records.list_of(records.text)),
                 record.take("overlap_shots", _TWO_PAIRS, ()),
                 record.take("problem", records.text, ""),
+                costs=record.take("costs", records.list_of(_load_cost), ()),
             )
 
     @functools.cached_property
@@ -164,11 +215,26 @@ class Basis:
     def __str__(self) -> str:
         if not self.shots:
             return f"A basis on {len(self.qubits)} qubits, from given circuits."
-        reached = " and ".join("unknown" if c is None else f"{c:.5f}" for c in self.overlaps)
+        reached = f"reached overlaps of {self._overlaps_text}, and " * any(self.overlaps)
         return (
-            f"A basis on {len(self.qubits)} qubits. It reached overlaps of {reached}, "
-            f"and spent {self.queries:,} queries in {self.shots:,} shots."
+            f"A basis on {len(self.qubits)} qubits. It {reached}"
+            f"spent {self.queries:,} queries in {self.shots:,} shots."
         )
+
+    @property
+    def _overlaps_text(self) -> str:
+        return " and ".join("unknown" if c is None else f"{c:.5f}" for c in self.overlaps)
+
+    def _repr_html_(self) -> str:
+        gates = (sum(1 for _ in circuit.all_operations()) for circuit in (self.c0, self.c1))
+        training = f"{self.queries:,} queries in {self.shots:,} shots" if self.shots else "none"
+        rows = [
+            ("qubits", ", ".join(map(str, self.qubits)) + " (the flag)"),
+            ("gates", "{} in C0 and {} in C1".format(*gates)),
+            ("overlaps", self._overlaps_text if any(self.overlaps) else "not measured"),
+            ("training", training),
+        ]
+        return report.table(rows + [("warning", sentence) for sentence in self.warnings])
 
 
 def checked_basis(instance: Any, field: Any, value: Any) -> None:
@@ -180,6 +246,17 @@ def checked_basis(instance: Any, field: Any, value: Any) -> None:
         )
 
 
+def _angle(name: str, value: Any) -> cirq.TParamVal:
+    if isinstance(value, sympy.Expr) and value.free_symbols:
+        return value
+    return checks.real(name, float(value) if getattr(value, "is_comparable", False) else value)
+
+
+def _load_cost(name: str, value: Any) -> tuple[int, float]:
+    queries, cost = records.list_of(lambda _, item: item, 2)(name, value)
+    return checks.whole(f"{name}[0]", queries, 0, 2**62), checks.real(f"{name}[1]", cost, 0, 1)
+
+
 def _checked(circuit: cirq.AbstractCircuit, qubits: tuple[cirq.Qid, ...]) -> cirq.FrozenCircuit:
     if not isinstance(circuit, cirq.AbstractCircuit):
         raise InputError(f"c0 and c1 must be Cirq circuits, not a {type(circuit).__name__}.")
@@ -187,6 +264,11 @@ def _checked(circuit: cirq.AbstractCircuit, qubits: tuple[cirq.Qid, ...]) -> cir
         raise InputError(
             f"c0 and c1 may act only on the register, {list(qubits[:-1])}, "
             f"not on {sorted(strangers)}."
+        )
+    if symbols := sorted(cirq.parameter_names(circuit)):
+        raise InputError(
+            f"c0 and c1 must have no symbols, and one has {', '.join(symbols)}. Give them values "
+            "with cirq.resolve_parameters, or train the circuit with train_basis(ansatz=circuit)."
         )
     if not circuit.all_qubits():
         return cirq.FrozenCircuit()

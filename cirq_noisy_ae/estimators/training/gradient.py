@@ -1,98 +1,105 @@
-"""Algorithm 3 to the letter: parameter-shift gradient descent on the local cost."""
+"""The paper's Algorithm 3: parameter-shift gradient descent on the local cost."""
 
-import itertools
 import math
 from collections.abc import Sequence
 
-import cirq
 import numpy as np
-import sympy
 
 from cirq_noisy_ae import progress
-from cirq_noisy_ae.circuits.ansatz import chosen
-from cirq_noisy_ae.circuits.experiments import Job
+from cirq_noisy_ae.circuits.ansatz import radians_per_unit
 from cirq_noisy_ae.errors import InputError
 from cirq_noisy_ae.estimators.run import Run
-from cirq_noisy_ae.estimators.training.ansatz_fit import Trained
-from cirq_noisy_ae.inference.counts import Setting
-from cirq_noisy_ae.inference.model import Array
+from cirq_noisy_ae.estimators.training import ansatz_fit, tomography
+from cirq_noisy_ae.estimators.training.local_cost import LocalCost, Reading, Schedule
+from cirq_noisy_ae.inference.model import SURVIVAL, THETA, Array
 
-_MOST_ITERATIONS = 25  # At each depth: the paper's N_MaxItr.
+_STEPS_PER_DEPTH = 25  # The paper's N_MaxItr.
 _LEAST_SHOTS = 4  # For each shifted circuit.
-_RATE = 1.5
+# After k steps the learning rate is _RATE / (1 + k/_DECAY_STEPS). Near its minimum a qubit's cost
+# is sin²(a/2), whose curvature of 1/2 makes 2 the best rate for exact gradients.
+_RATE, _DECAY_STEPS = 1.5, 8
+# Within an estimate, a layer is added only if 1 − overlap² is surely above this.
+_TOLERATED_LOSS = 0.05
 
 
 class Descent:
-    """The angles of C0 and C1, as training moves them.
+    """Moves the angles of C0 and C1 down the gradient.
 
     The flag picks the branch of each shot, so one shifted circuit gives both branches' gradients.
+
+    Attributes:
+        cost: The ansatz and its angles.
     """
 
-    def __init__(self, run: Run, circuit: cirq.FrozenCircuit) -> None:
-        self._run, self._circuit = run, circuit
-        self._scales = _radians_per_unit(circuit)
-        self._angles = run.rng.normal(0, 0.3, (2, len(self._scales)))
-        self._next = itertools.cycle(range(len(self._scales)))
-        self._steps = np.zeros(self._angles.shape)
+    def __init__(self, run: Run, ansatz: ansatz_fit.AnsatzLike) -> None:
+        self._run, self.cost = run, LocalCost(run, ansatz)
+        self.restart()
+        self.cost.angles /= self._scales
 
-    def train(self, shots_by_depth: Sequence[tuple[int, int]]) -> Trained:
-        """Spends exactly these shots at each depth, and returns where the angles stand."""
-        circuits = 2 * len(self._scales)
-        for done, (depth, shots) in enumerate(shots_by_depth):
-            iterations = min(max(shots // (circuits * _LEAST_SHOTS), 1), _MOST_ITERATIONS)
-            for iteration in range(iterations):
-                self._iterate(depth, (shots + iteration) // iterations)
-            progress.report("Training", done + 1, len(shots_by_depth))
-        return Trained(self._circuit, [self._values(row) for row in self._angles], [0.0, 0.0])
+    def restart(self) -> None:
+        """Sets the learning rate back to its start, as a new layer or more shots call for."""
+        scales = radians_per_unit(self.cost.circuit)
+        if broken := [name for name in self.cost.names if name not in scales]:
+            raise InputError(
+                f"The parameter-shift rule does not hold for {broken[0]} in the ansatz. Let each "
+                "symbol turn one rotation, once, by a constant factor."
+            )
+        self._scales = np.array([scales[name] for name in self.cost.names])
+        self._steps, self._next = np.zeros(self.cost.angles.shape), 0
 
-    def _values(self, angles: Array) -> dict[str, float]:
-        scaled = zip(self._scales.items(), angles, strict=True)
-        return {name: float(angle / scale) for (name, scale), angle in scaled}
+    def depth_by_depth(self, schedule: Schedule) -> ansatz_fit.Trained:
+        """Spends exactly the shots of `schedule`, one depth after another."""
+        for done, (depth, shots) in enumerate(schedule, 1):
+            steps = _affordable_steps(shots, len(self._scales))
+            readings = [self.step([(depth, (shots + k) // steps)]) for k in range(steps)]
+            if done < len(schedule) and self._needs_layer(readings, depth, schedule[done][1]):
+                self.cost.grow()
+                self.restart()
+            progress.report("Training", done, len(schedule))
+        return self.cost.trained()
 
-    def _iterate(self, depth: int, shots: int) -> None:
+    def step(self, schedule: Schedule) -> Reading:
+        """Takes one step on exactly these shots, and returns the reading at its start."""
         # Too few shots for every angle go to the next few in turn.
-        indices = [next(self._next) for _ in range(min(len(self._scales), max(shots // 2, 1)))]
-        shifts = list(itertools.product(indices, (1, -1)))
-        change = chosen(self._circuit, self._run.flag)
-        jobs = []
-        for number, (index, sign) in enumerate(shifts):
-            angles = self._angles.copy()
-            angles[:, index] += sign * math.pi / 2
-            setting = Setting(depth, "training", parameters=angles.ravel().tolist())
-            values = change.values(*map(self._values, angles))
-            share = (shots + number) // len(shifts)
-            jobs.append(Job(setting, share, change.circuit, values, "training"))
-        places = {job.setting: divmod(number, 2) for number, job in enumerate(jobs)}
-
-        # The local cost counts the register's qubits that do not read 0.
-        ones, seen = np.zeros((2, 2, len(indices), 2))
-        for tally in self._run.send(jobs):
-            # A journal's batch may hold other shifts, which say nothing of these.
-            for bitstring, count in tally.bitstrings if tally.setting in places else ():
-                place = (bitstring & 1, *places[tally.setting])
-                ones[place] += count * (bitstring >> 1).bit_count()
-                seen[place] += count
+        count = min(len(self._scales), max(max(shots for _, shots in schedule) // 2, 1))
+        indices = (self._next + np.arange(count)) % len(self._scales)
+        self._next += count
+        shifts = np.diag(math.pi / 2 / self._scales)[indices]
+        trials = [self.cost.angles + shift for shift in (0, *shifts, *-shifts)]
+        here, *shifted = self.cost.read(
+            [
+                (angles, [(depth, (shots + k) // len(trials)) for depth, shots in schedule])
+                for k, angles in enumerate(trials)
+            ]
+        )
+        # These are by branch, sign of the shift and angle.
+        seen = np.array([each.shots for each in shifted]).T.reshape(2, 2, count)
+        ones = np.array([each.ones for each in shifted]).T.reshape(2, 2, count)
         cost = ones / np.maximum(seen, 1)
-        gradient = (cost[..., 0] - cost[..., 1]) / 2
-        # A gradient from few shots is trusted less, and the rate falls as evidence adds up.
-        trust = seen.min(axis=-1) / (seen.min(axis=-1) + 2)
-        self._angles[:, indices] -= _RATE * trust * gradient / (1 + self._steps[:, indices] / 8)
-        self._steps[:, indices] += trust
+        gradient = (cost[:, 0] - cost[:, 1]) / 2
+        # A gradient from few shots counts as a part of a step.
+        weight = seen.min(axis=1) / (seen.min(axis=1) + 2)
+        rate = _RATE * weight / (1 + self._steps[:, indices] / _DECAY_STEPS)
+        self.cost.angles[:, indices] -= rate * gradient / self._scales[indices]
+        self._steps[:, indices] += weight
+        return here
+
+    def _needs_layer(self, readings: Sequence[Reading], depth: int, next_shots: int) -> bool:
+        """Returns whether a whole descent left a poor overlap, and another can be paid for."""
+        deeper, size = self.cost.deeper(), len(self._run.register)
+        if deeper is None or len(readings) < _STEPS_PER_DEPTH:
+            return False
+        if _affordable_steps(next_shots, len(deeper.symbols(size))) < _STEPS_PER_DEPTH:
+            return False
+        x, late = self._run.fit().best, readings[len(readings) // 2 :]
+        shots: Array = np.sum([each.shots for each in late], axis=0)
+        misses = np.sum([each.misses for each in late], axis=0)
+        purity = tomography.branch_shares(x[THETA], x[SURVIVAL], np.array([depth]))[1][:, 0]
+        of_noise = shots * (1 - purity) * (1 - 0.5**size)
+        least_loss = (misses - of_noise - 2 * np.sqrt(misses + 1)) / (shots * purity + 1)
+        price = ansatz_fit.loss_per_layer(self._run, deeper, x[SURVIVAL])
+        return bool(least_loss.max() > _TOLERATED_LOSS + price)
 
 
-def _radians_per_unit(circuit: cirq.FrozenCircuit) -> dict[str, float]:
-    """Returns how fast each symbol turns its gate, and checks that the shift rule holds for it."""
-    scales: dict[str, float] = {}
-    turning = cirq.XPowGate | cirq.YPowGate | cirq.ZPowGate | cirq.CZPowGate | cirq.CXPowGate
-    for operation in circuit.all_operations():
-        for name in sorted(cirq.parameter_names(operation)):
-            gate, slope = operation.gate, sympy.nan
-            if isinstance(gate, turning | cirq.XXPowGate | cirq.YYPowGate | cirq.ZZPowGate):
-                slope = sympy.diff(gate.exponent, sympy.Symbol(name))
-            if name in scales or not (slope.is_number and slope.is_nonzero):
-                raise InputError(
-                    f"The parameter-shift rule does not hold for {name} in {operation}. Let each "
-                    "symbol turn one rotation, once, by a constant factor."
-                )
-            scales[name] = math.pi * float(slope)
-    return scales
+def _affordable_steps(shots: int, angles: int) -> int:
+    return min(max(shots // (2 * angles * _LEAST_SHOTS), 1), _STEPS_PER_DEPTH)

@@ -8,12 +8,10 @@ import numpy as np
 from cirq_noisy_ae.circuits.ansatz import Ansatz
 from cirq_noisy_ae.circuits.experiments import Job
 from cirq_noisy_ae.estimators.run import Run
-from cirq_noisy_ae.estimators.training import ansatz_fit, tomography
+from cirq_noisy_ae.estimators.training import ansatz_fit, local_cost, tomography
 from cirq_noisy_ae.estimators.training.basis import Basis
 from cirq_noisy_ae.inference.counts import Tally
 from cirq_noisy_ae.inference.model import SURVIVAL, THETA, Array
-
-OPTIMIZERS = ("tomography", "gradient")
 
 
 def needs_gradient(run: Run, ansatz: ansatz_fit.AnsatzLike) -> bool:
@@ -53,13 +51,18 @@ class Trainer:
     def fit(self, x: Array, enough: float = 0.0) -> ansatz_fit.Trained:
         """Returns the ansatz that suits the probes' shots so far."""
         run = self._run
-        return ansatz_fit.synthesize(self._ansatz, run.register, self.branches(x), run.rng, enough)
+        grows = isinstance(self._ansatz, Ansatz) and self._ansatz.layers is None
+        price = ansatz_fit.loss_per_layer(run, self._ansatz, x[SURVIVAL]) if grows else 0.0
+        branches = self.branches(x)
+        return ansatz_fit.synthesize(self._ansatz, run.register, branches, run.rng, enough, price)
 
 
 def as_basis(run: Run, trained: ansatz_fit.Trained) -> Basis:
-    """Returns the basis of a trained ansatz."""
+    """Returns the basis of a trained ansatz, with what `run` has spent on training."""
     c0, c1 = (_resolved(trained.circuit, values) for values in trained.values)
-    return Basis((*run.register, run.flag), c0, c1)
+    queries, shots = local_cost.spent(run)
+    qubits, costs = (*run.register, run.flag), tuple(trained.history)
+    return Basis(qubits, c0, c1, queries=queries, shots=shots, costs=costs)
 
 
 def _resolved(circuit: cirq.FrozenCircuit, values: Mapping[str, float]) -> cirq.FrozenCircuit:

@@ -13,6 +13,7 @@ import numpy as np
 
 from cirq_noisy_ae.circuits.ansatz import Ansatz, Register
 from cirq_noisy_ae.circuits.experiments import Job
+from cirq_noisy_ae.circuits.layered_states import layer_matrices
 from cirq_noisy_ae.inference.counts import Setting, Tally
 from cirq_noisy_ae.inference.model import Array
 
@@ -119,7 +120,7 @@ class Branch:
 
     def state(self, real: bool) -> np.ndarray:
         """Returns the pure state of greatest likelihood, by Fisher scoring."""
-        rows = _unitaries(self.probes)
+        rows = layer_matrices(self.probes)
         dimension = rows.shape[-1]
         table = np.zeros(rows.shape[:2])
         np.add.at(table, (self.probe, self.bitstring), self.weight)
@@ -158,22 +159,11 @@ class Branch:
         excess = 1 - (shots / dimension + 1) / (seen + 0.3 * shots / dimension + 1)
         spectral = np.linalg.eigh((rows.conj().T * (excess * shots)) @ rows)[1][:, -1]
         layer = np.reshape(undoing(self.bloch_vectors()), (1, 2, -1))
-        product = _unitaries(layer)[0, 0].conj()
+        product = layer_matrices(layer)[0, 0].conj()
         if real:
             product = (product / np.exp(1j * np.angle(product[np.abs(product).argmax()]))).real
         starts = (spectral, product / np.linalg.norm(product))
         return max(map(climb, starts), key=lambda found: found[0])[1].astype(complex)
-
-
-def _unitaries(layers: Array) -> np.ndarray:
-    """Returns the matrix of each layer, from angles by layer, axis and qubit."""
-    phase, cos, sin = np.exp(0.5j * layers[:, 0]), *(f(layers[:, 1] / 2) for f in (np.cos, np.sin))
-    gates = np.array([[cos / phase, -sin * phase], [sin / phase, cos * phase]])
-    matrix = np.ones((len(layers), 1, 1), dtype=complex)
-    for gate in gates.transpose(3, 2, 0, 1):
-        size = 2 * matrix.shape[1]
-        matrix = np.einsum("pab,pcd->pacbd", matrix, gate).reshape(-1, size, size)
-    return matrix
 
 
 def branches(tallies: Iterable[Tally], theta: float, survival: float, size: int) -> list[Branch]:
