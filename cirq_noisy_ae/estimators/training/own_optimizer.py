@@ -15,8 +15,8 @@ Optimizer = Callable[..., Any]
 OPTIMIZERS = ("tomography", "gradient")
 
 # By default the shots last for this many calls of the cost for each angle, and a call has at least
-# this many at each depth. Optimisers that use no gradient take ten to fifty calls for each angle.
-_CALLS_PER_ANGLE, _LEAST_SHOTS = 50, 4
+# this many at each depth. COBYLA takes about fifteen, and shot noise makes it stop early.
+_CALLS_PER_ANGLE, _LEAST_SHOTS = 25, 4
 
 
 def check_optimizer(optimizer: Any) -> None:

@@ -27,6 +27,15 @@ def cobyla(cost, start):
     return scipy.optimize.minimize(cost, start, method="COBYLA")
 
 
+def one_by_one(cost, start):
+    """The cost is a sinusoid in each angle, so three calls find that angle's minimum."""
+    for _ in range(4):
+        for turn in np.eye(len(start)):
+            here, above, below = (cost(start + a * turn) for a in (0, np.pi / 2, -np.pi / 2))
+            start = start + turn * np.arctan2(below - above, above + below - 2 * here)
+    return start
+
+
 def endless(cost, start):
     while True:
         try:
@@ -40,7 +49,7 @@ def layers(basis):
     return turns // (len(basis.qubits) - 1)
 
 
-@pytest.mark.parametrize("optimizer", ["tomography", "gradient", cobyla])
+@pytest.mark.parametrize("optimizer", ["tomography", "gradient", one_by_one])
 def test_the_history_keeps_to_the_devices_count(optimizer, tmp_path):
     on = device()
     basis = nae.train_basis(PROBLEM, on, optimizer=optimizer, overlap=0.98, seed=0)
