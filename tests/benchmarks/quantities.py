@@ -15,6 +15,7 @@ import cirq_noisy_ae as nae
 from tests import quantities
 from tests.benchmarks import scoring
 from tests.benchmarks.scoring import pooled, rate, report, report_coverage, rmse
+from tests.estimators.parts.test_relative_error import Relative
 
 GROUND_ANGLE = -math.atan2(0.180931, 2 * 0.397937)
 
@@ -165,6 +166,29 @@ def difference(bench):
     report_coverage("The same", cells, most=None)
 
 
+def to_five_percent(kind, seeds):
+    """Estimates a small difference, or the tail mean of a rare loss, to 5% of its value."""
+    if kind == "difference":
+        problem = nae.expectation([0.3, 0.7], [0, 10]) - nae.expectation([0.1, 0.9], [4, 8])
+        truth = 7 - 7.6
+    else:
+        table = [0.98, 0.015, 0.004, 0.001], [0, 5, 20, 60]
+        problem, truth = nae.tail_mean(*table, 0.95), quantities.risk_of(*table, 0.95)[1]
+    rows = []
+    for seed in seeds:
+        result = nae.estimate(problem, quantities.noisy(seed), Relative(epsilon=0.05), seed=seed)
+        low, high = result.value_interval
+        rows.append(((high - low) / 2 <= 0.05 * abs(result.value), low <= truth <= high))
+    return rows
+
+
+def relative(bench):
+    cells = bench.cells(to_five_percent, [("difference",), ("tail mean",)], 400)
+    what = "A difference and a tail mean, to 5% of the value"
+    report(f"{what}: half-width met", rate(pooled(cells, 0)), least=100, unit="%")
+    report_coverage("The same", cells, most=None)
+
+
 def on_willow(seeds):
     circuit, pauli = quantities.hydrogen(GROUND_ANGLE)
     truth = np.linalg.eigvalsh(pauli.matrix())[0]
@@ -219,5 +243,5 @@ def kills(bench):
 
 
 if __name__ == "__main__":
-    cases = (sums, epsilon, difference, scaling, risk, gates, tail_time, hydrogen, kills)
+    cases = (sums, epsilon, difference, relative, scaling, risk, gates, tail_time, hydrogen, kills)
     scoring.Bench(__doc__, {case.__name__: case for case in cases})

@@ -28,7 +28,8 @@ def reach_epsilon(runs: PartRuns, collect: Callable[[], None]) -> None:
     epsilon, cap, whole = method.epsilon, runs.cap, runs.joined()
 
     def stage(**changes: Any) -> Joined:
-        runs.method = attrs.evolve(method, **changes | {"relative": False})
+        changes["relative"] = False
+        runs.method = attrs.evolve(method, **changes)
         collect()
         # A stage's warnings speak of its own absolute epsilon.
         runs.warnings.clear()
