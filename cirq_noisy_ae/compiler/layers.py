@@ -1,4 +1,8 @@
-"""Compiled circuits as layers of CZ gates, with one single-qubit gate before each end of each."""
+"""Compiled circuits as layers of CZ gates.
+
+Before each CZ, each of its two wires has one single-qubit gate, called a slot. Twirls and angles
+change only what the slots hold, so all variants of a circuit can go out as one sweep.
+"""
 
 import functools
 from collections.abc import Iterable, Sequence

@@ -107,7 +107,7 @@ class Backend(abc.ABC):
         return self.noise.survival if isinstance(self.noise, Depolarizing) else 1.0
 
     def stray(self, problem: Problem) -> float | None:
-        """Returns the chance that A or the readout flips the flag, if a noise model says."""
+        """Returns the flag's SPAM error: the chance that A or the readout flips it, if known."""
         if is_papers(self.noise):
             return None
         if isinstance(self.noise, PerIteration):

@@ -17,7 +17,7 @@ from cirq_noisy_ae.compiler.emission import Emitter
 from cirq_noisy_ae.compiler.gates.endings import Ending
 from cirq_noisy_ae.compiler.pipeline import Compiler
 from cirq_noisy_ae.devices.backend import Backend
-from cirq_noisy_ae.devices.simulators.noisy.asking import is_stock
+from cirq_noisy_ae.devices.simulators.noisy.applying import is_stock
 from cirq_noisy_ae.inference.counts import Counts
 from cirq_noisy_ae.problems.problem import Problem
 
@@ -28,7 +28,7 @@ _LONG_CIRCUIT_SLOTS, _MOST_TWIRLED_SLOTS = 1000, 200_000
 _TYPICAL_COHERENT_ERROR = 0.01
 
 
-class Drawn(NamedTuple):
+class TwirledCircuit(NamedTuple):
     """A job's circuit, its twirls, the shots of each twirl, and the form of each one's pulses."""
 
     circuit: Runnable
@@ -150,7 +150,7 @@ class NativeBackend(Backend):
         shots: int,
         rng: np.random.Generator,
         shares: np.ndarray | None = None,
-    ) -> Drawn:
+    ) -> TwirledCircuit:
         """Returns the twirls that share the shots of one circuit, evenly unless `shares` says."""
         if not (slots := self.twirled_slots(circuit)):
             return _untwirled(circuit, shots)
@@ -158,7 +158,7 @@ class NativeBackend(Backend):
             shares = twirling.shares(shots, self.twirl_count(slots, shots))
         twirls, size = twirling.draw(circuit.body, len(shares), rng), (len(shares), slots)
         mirrored = rng.integers(2, size=size, dtype=bool) if self.compiler.pulses else None
-        return Drawn(circuit, twirls, shares, mirrored)
+        return TwirledCircuit(circuit, twirls, shares, mirrored)
 
 
 def may_over_rotate(simulated: bool, noise: Noise) -> bool:
@@ -166,5 +166,5 @@ def may_over_rotate(simulated: bool, noise: Noise) -> bool:
     return not (simulated and is_stock(on_gates(noise)))
 
 
-def _untwirled(circuit: Runnable, shots: int) -> Drawn:
-    return Drawn(circuit, twirling.untwirled(circuit.body), np.array([shots]))
+def _untwirled(circuit: Runnable, shots: int) -> TwirledCircuit:
+    return TwirledCircuit(circuit, twirling.untwirled(circuit.body), np.array([shots]))

@@ -1,4 +1,8 @@
-"""B′ in few CZ gates, compiled once with holes where its symbols decide the gates."""
+"""The basis change B′ in few CZ gates, compiled once for all values of its symbols.
+
+A single-qubit gate that depends on a symbol is left as a hole: a number, for which `fill` later
+gives the matrix.
+"""
 
 from collections.abc import Callable, Iterator, Mapping
 

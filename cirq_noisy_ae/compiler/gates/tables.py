@@ -41,7 +41,7 @@ def controlled(operation: cirq.Operation) -> Controlled:
     return Controlled((), [()], operation)
 
 
-class _Step(NamedTuple):
+class _RunGate(NamedTuple):
     position: int
     parts: Controlled
     matrix: np.ndarray
@@ -75,9 +75,9 @@ def tabled(
     return [operation for group in rewritten for operation in group]
 
 
-def _first_runs(operations: Sequence[cirq.Operation]) -> list[list[_Step]]:
+def _first_runs(operations: Sequence[cirq.Operation]) -> list[list[_RunGate]]:
     """Returns for each qubit its first gates, as far as they can be moved next to each other."""
-    runs: dict[cirq.Qid, list[_Step]] = {}
+    runs: dict[cirq.Qid, list[_RunGate]] = {}
     reading: dict[cirq.Qid, set[cirq.Qid]] = {}
     for position, operation in enumerate(operations):
         for qubit in operation.qubits:
@@ -88,7 +88,7 @@ def _first_runs(operations: Sequence[cirq.Operation]) -> list[list[_Step]]:
         extended = None
         if len(changed) == 1 and changed[0] in reading and (matrix := _real(parts)) is not None:
             extended = changed[0]
-            runs[extended].append(_Step(position, parts, matrix))
+            runs[extended].append(_RunGate(position, parts, matrix))
             reading[extended].update(parts.controls)
         reading = {
             qubit: read
@@ -105,7 +105,7 @@ def _real(parts: Controlled) -> np.ndarray | None:
     return matrix.real if np.abs(matrix.imag).max() < TOLERANCE**1.5 else None
 
 
-def _loaded(run: list[_Step], controls: list[cirq.Qid]) -> list[cirq.Operation]:
+def _loaded(run: list[_RunGate], controls: list[cirq.Qid]) -> list[cirq.Operation]:
     states = np.zeros((2,) * (len(controls) + 1))
     states[..., 0] = 1
     for _, parts, matrix in run:

@@ -1,13 +1,18 @@
-"""Gathering the test that a register is all 0 onto a few wires, along the couplers.
+"""Computing whether a register is all 0 onto a few qubits, along a processor's couplers.
 
-A live wire holds part of the test, which passes where all live wires are 0. Each other wire is
-known to be 0 where some live wires are: its guards. A spare qubit has none. Three CZ join two live
-wires into a neighbour that neither of them guards, and a live wire moves for one or two.
+The reflection needs the AND of "this qubit is 0" over the register. Part of the way through, that
+AND equals the AND over fewer qubits, which are called live. Three CZ gates join two live qubits
+into a third, and moving a live qubit to its neighbour takes one or two.
+
+A join needs a target that is 0. A spare qubit always is. A qubit that has been joined away is 0
+whenever certain live qubits are 0, which are called its guards. It can serve as a target all the
+same, since if a guard is 1 the AND is false whatever the target holds (a conditionally clean
+ancilla: Khattar and Gidney, arXiv:2407.17966). So a join may not consume its own target's guards.
 """
 
 from collections.abc import Iterator, Mapping
 
-Step = tuple[str, tuple[int, ...]]
+NamedGates = tuple[str, tuple[int, ...]]
 """The name of a few gates, and their qubits."""
 
 # The couplers of each step's CZ gates in order, by the places of their ends among its qubits.
@@ -20,11 +25,11 @@ COUPLERS = {
 
 
 class Gathering:
-    """A test that is partly gathered. Sets of guards are bit masks.
+    """The AND, partly computed. Sets of guards are bit masks.
 
     Attributes:
-        live: The qubits that hold the test.
-        guards: For each other qubit in use, the live ones that vouch for it.
+        live: The qubits whose AND is still to be taken.
+        guards: For each other qubit in use, the live ones whose being 0 implies that it is 0.
         ready: For each qubit in use, the layer after its last gate.
         steps: The gates so far.
         error: The sum of their errors.
@@ -33,7 +38,7 @@ class Gathering:
     def __init__(self, live: set[int], ready: Mapping[int, int], cost: list[list[float]]) -> None:
         self.live, self.ready, self._cost = live, dict(ready), cost
         self.guards = {qubit: 0 for qubit in ready if qubit not in live}
-        self.steps: list[Step] = []
+        self.steps: list[NamedGates] = []
         self.error = 0.0
 
     def branch(self) -> "Gathering":
@@ -52,7 +57,7 @@ class Gathering:
         return self._cost[qubit][neighbour] * (2 - self._is_clean(neighbour, qubit))
 
     def move(self, qubit: int, neighbour: int) -> None:
-        """Moves a live qubit's part of the test. No qubit that it did not guard comes to be."""
+        """Moves a live qubit's bit to its neighbour, which then guards what it guarded."""
         here, there = 1 << qubit, 1 << neighbour
         if neighbour in self.live:
             # The neighbour's bit comes here, and the parity of the two goes there.

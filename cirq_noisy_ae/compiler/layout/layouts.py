@@ -10,7 +10,7 @@ import scipy.sparse.csgraph
 Layout = tuple[int, ...]
 """The wire that holds each qubit."""
 
-Steps = list[tuple[int | None, tuple[int, int]]]
+GatesAndSwaps = list[tuple[int | None, tuple[int, int]]]
 """For each step the number of a run of gates, or None for a swap, and its two wires."""
 
 SWAP_PRICES = (3, 1, 1, 0)
@@ -38,8 +38,8 @@ class _Layouts:
             linked, return_predecessors=True
         )
 
-    def swaps_back(self, source: int, goal: int) -> Steps:
-        steps: Steps = []
+    def swaps_back(self, source: int, goal: int) -> GatesAndSwaps:
+        steps: GatesAndSwaps = []
         while goal != source:
             now, goal = self.all[goal], self._before[source, goal]
             a, b = (wire for wire, old in zip(now, self.all[goal], strict=True) if wire != old)
@@ -56,7 +56,7 @@ def cheapest(
     runs: Sequence[tuple[tuple[int, ...], int]],
     end: Layout | None,
     start: Layout | None = None,
-) -> Iterator[tuple[int, Layout, Layout, Steps]]:
+) -> Iterator[tuple[int, Layout, Layout, GatesAndSwaps]]:
     """Yields the cost, start, end and steps of the best route to each end, the cheapest first.
 
     Args:

@@ -33,7 +33,7 @@ _CLOSE = 0.06
 _COHERENT_TWIRLED, _COHERENT_UNTWIRLED = 1.0, 10.0
 # Only some readouts measure the register, so its readout errors count for less than the flag's.
 _REGISTER_READOUT = 0.25
-# A spare qubit that reads 1 marks a spoiled shot, which takes this much or more off the variance.
+# A spare qubit that reads 1 heralds an error. Knowing those shots takes this much off the variance.
 _SPOILED_GAIN = 0.15
 # Swaps can outweigh what merging saves. Below this share of the CZ, A whole is not routed too.
 _CLEAR_SAVING = 0.7

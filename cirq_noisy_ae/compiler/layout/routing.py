@@ -8,7 +8,13 @@ from typing import NamedTuple
 import networkx as nx
 
 from cirq_noisy_ae.compiler.gates.synthesis import SWAP, Gate, relabelled, runs, two_wire_count
-from cirq_noisy_ae.compiler.layout.layouts import SWAP_PRICES, Layout, Steps, cheapest, swapped
+from cirq_noisy_ae.compiler.layout.layouts import (
+    SWAP_PRICES,
+    GatesAndSwaps,
+    Layout,
+    cheapest,
+    swapped,
+)
 
 _LOOK_AHEAD = 16
 # Up to this size, all layouts are weighed at every gate.
@@ -40,7 +46,7 @@ class Route(NamedTuple):
     cost: int
     start: Layout
     end: Layout
-    steps: Steps
+    steps: GatesAndSwaps
 
 
 class Router:
@@ -113,9 +119,9 @@ class Router:
                 routed += relabelled(run, dict(zip(pair, wires, strict=True)))
         return routed + relabelled(self._last, route.end)
 
-    def _swaps(self, layout: Layout, goal: Layout) -> Steps:
+    def _swaps(self, layout: Layout, goal: Layout) -> GatesAndSwaps:
         """Returns swaps from one layout to another. They fill the outermost wires first."""
-        steps: Steps = []
+        steps: GatesAndSwaps = []
         left = nx.Graph(self._shape.edges)
         for wire in sorted(left, key=lambda wire: -self._shape.distance[0][wire]):
             path = nx.shortest_path(left, layout[goal.index(wire)], wire)
@@ -129,7 +135,7 @@ class Router:
         distance, later = self._shape.distance, iter(order)
         start, place, cost = list(layout), list(layout), 0
         unmet = set(range(len(place)) if free else ())
-        steps: Steps = []
+        steps: GatesAndSwaps = []
         # For each wire, the pair of its latest run and the CZ in that.
         latest: dict[int, tuple[set[int], int]] = {}
         waiting: list[int] = []

@@ -11,7 +11,7 @@ from cirq_noisy_ae.circuits.experiments import KEY, Experiments, Job
 from cirq_noisy_ae.circuits.noise import Noise, after_iteration, on_gates
 from cirq_noisy_ae.devices.backend import Backend, Histogram
 from cirq_noisy_ae.devices.simulators.capacity import check_memory
-from cirq_noisy_ae.devices.simulators.noisy.asking import Asker
+from cirq_noisy_ae.devices.simulators.noisy.applying import NoiseApplier
 from cirq_noisy_ae.devices.simulators.noisy.channels import NoisyCircuit
 from cirq_noisy_ae.devices.simulators.noisy.density import rounding_of
 from cirq_noisy_ae.devices.simulators.noisy.shots import Simulator
@@ -60,7 +60,7 @@ class NoisyCircuits:
 
     def __init__(self, noise: Noise, experiments: Experiments) -> None:
         self._experiments = experiments
-        self._asker = functools.cache(functools.partial(Asker, on_gates(noise)))
+        self._applier = functools.cache(functools.partial(NoiseApplier, on_gates(noise)))
         self._channel = tuple(after_iteration(noise, experiments.qubits))
         self._measurement = functools.cache(
             lambda qubits: (cirq.Moment(cirq.measure(*qubits, key=KEY)),)
@@ -78,7 +78,7 @@ class NoisyCircuits:
         blocks[1 : depth + 1] = [noisy[id(block)] for block in blocks[1 : depth + 1]]
         measured = own.measured(job.setting)
         # As in Cirq, the model is told only of the qubits that the circuit has.
-        asker = self._asker(own.qubits if job.setting.queries else measured)
-        groups, self.by_block = asker.ask([*blocks, self._measurement(measured)])
+        applier = self._applier(own.qubits if job.setting.queries else measured)
+        groups, self.by_block = applier.apply([*blocks, self._measurement(measured)])
         trunk = (job.setting.queries + 1) // 2 if self.by_block else max(len(groups) - 2, 0)
-        return asker.operations.circuit(groups, trunk)
+        return applier.operations.circuit(groups, trunk)

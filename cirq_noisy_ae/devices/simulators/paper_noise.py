@@ -37,7 +37,7 @@ class QsimBackend(Backend):
 
     def __init__(self, survival: float) -> None:
         self.noise: Depolarizing = Depolarizing(survival)
-        self._readers: cachetools.LRUCache[Experiments, _Reader] = cachetools.LRUCache(8)
+        self._readers: cachetools.LRUCache[Experiments, _Readouts] = cachetools.LRUCache(8)
 
     def __reduce__(self) -> tuple[Any, ...]:
         # qsim's circuits cannot be pickled.
@@ -59,7 +59,7 @@ class QsimBackend(Backend):
         """Draws each job's shots at once, so their number costs neither time nor memory."""
         blocks = problem.experiments
         if blocks not in self._readers:
-            self._readers[blocks] = _Reader(blocks)
+            self._readers[blocks] = _Readouts(blocks)
         for other in list(self._readers):
             if other is not blocks:
                 self._readers[other].forget()
@@ -70,7 +70,7 @@ class QsimBackend(Backend):
             histograms[index].append(self._draw(reader, jobs[index], rng))
         return histograms
 
-    def _draw(self, reader: "_Reader", job: Job, rng: np.random.Generator) -> Histogram:
+    def _draw(self, reader: "_Readouts", job: Job, rng: np.random.Generator) -> Histogram:
         ideal, noise = reader.chances(job)
         v = self.noise.survival**job.setting.depth
         chances = ideal * (v / ideal.sum())
@@ -78,7 +78,7 @@ class QsimBackend(Backend):
         return histogram(rng.multinomial(job.shots, np.minimum(chances, 1, out=chances)))
 
 
-class _Reader:
+class _Readouts:
     """Runs the readouts of one problem on its states, and keeps the small results."""
 
     def __init__(self, blocks: Experiments) -> None:

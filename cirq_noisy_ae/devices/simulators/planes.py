@@ -15,7 +15,7 @@ from cirq_noisy_ae.compiler.layers import Layered
 from cirq_noisy_ae.devices.backend import Backend
 from cirq_noisy_ae.devices.native import NativeBackend
 from cirq_noisy_ae.devices.simulators.noise_models import NoisyCircuits
-from cirq_noisy_ae.devices.simulators.noisy.asking import stand_in
+from cirq_noisy_ae.devices.simulators.noisy.applying import scratch_copy
 from cirq_noisy_ae.devices.simulators.noisy.channels import NoisyCircuit
 from cirq_noisy_ae.devices.simulators.twirls.noisy_jobs import NoisyJobs
 from cirq_noisy_ae.errors import InputError
@@ -82,7 +82,7 @@ class _SourceStages:
     def __init__(self, problem: Problem, noise: Noise) -> None:
         own, size = problem.experiments, len(problem.qubits)
         self._circuits = NoisyCircuits(
-            stand_in(noise) if isinstance(noise, cirq.NoiseModel) else noise, own
+            scratch_copy(noise) if isinstance(noise, cirq.NoiseModel) else noise, own
         )
         state = matrices.run(matrices.steps(own.prepare, own.qubits), _zeros(size), {})[0]
         self._plane = _plane(range(size), state, state * np.resize([1, -1], len(state)))
@@ -106,7 +106,7 @@ class _CompiledStages:
 
     def __init__(self, problem: Problem, backend: NativeBackend) -> None:
         self._compiled = compiled = backend.compiler.compile(problem)
-        self._jobs = NoisyJobs(backend, stand_in(backend.noise_model), compiled, averaged=True)
+        self._jobs = NoisyJobs(backend, scratch_copy(backend.noise_model), compiled, averaged=True)
         size, wires = len(compiled.qubits), compiled.preparation.between
         state = _after(compiled.preparation.gates, _zeros(size))
         marked = _after(compiled.preparation.oracle, state)

@@ -143,7 +143,8 @@ class NoisyCircuit:
     Attributes:
         size: How many wires it has.
         segments: All that comes before the measurement.
-        trunk: How many of them a deeper circuit may start with. The state after those is kept.
+        trunk: How many leading segments a deeper circuit may share, such as A and the iterations.
+            The state after those is kept.
         measurement: What is read.
     """
 

@@ -6,7 +6,7 @@ import cirq
 import numpy as np
 
 from cirq_noisy_ae.circuits.noise import RegisterDepolarizing
-from cirq_noisy_ae.devices.simulators.noisy.asking import Asker, stand_in
+from cirq_noisy_ae.devices.simulators.noisy.applying import NoiseApplier, scratch_copy
 from cirq_noisy_ae.devices.simulators.noisy.channels import Channel, Measurement
 
 
@@ -15,7 +15,9 @@ def summed_error(circuit: cirq.Circuit, model: cirq.NoiseModel) -> float:
 
     A unitary error is left out: it moves θ, and does not make the signal decay.
     """
-    groups, _ = Asker(stand_in(model), sorted(circuit.all_qubits())).ask([circuit.moments])
+    groups, _ = NoiseApplier(scratch_copy(model), sorted(circuit.all_qubits())).apply(
+        [circuit.moments]
+    )
     items = [item for group in groups for item in group]
     end = next((at for at, item in enumerate(items, 1) if isinstance(item, Measurement)), None)
     kept = {item: _errorless(item) for item in set(items[:end])}

@@ -1,8 +1,10 @@
 """Shots as trajectories of a state vector on qsim, for registers too large for a density matrix.
 
-Whatever the state, a channel takes its likeliest Kraus operator with at least some chance. So the
-places where a shot may depart from that are drawn first. All shots with none share one run, and
-the others start from its state. The samples follow the density matrix's distribution exactly.
+This is the quantum-jump method. Whatever the state, a channel applies its likeliest Kraus operator
+with at least some known chance. A shot "departs" at a channel with the remaining chance, and only
+there does its Kraus operator depend on the state. The departures are drawn first. All shots with
+none share one run, and each other shot starts from that run's state at its first departure. The
+samples follow the density matrix's distribution exactly.
 """
 
 import collections
@@ -21,7 +23,7 @@ from cirq_noisy_ae.devices.simulators.qsim_program import QsimProgram
 # A piece with a departure is translated again, and each piece costs a copy of the state.
 _PIECE_GATES = 24
 _SHOTS_AT_ONCE = 2**20
-# Stands for a hazard without bound.
+# Keeps −log of a chance finite.
 _LEAST_CHANCE = 1e-15
 
 

@@ -1,8 +1,10 @@
 """The average over all twirls of a circuit, which is what a fresh twirl for each shot gives.
 
-From one slot to the next, a CZ and all noise on its two wires lie between one random Pauli and
-its undoing. The average keeps the Pauli part of that noise alone. This is exact if no noise joins
-two such stretches, and if a slot's own error does not depend on the Paulis that it holds.
+A slot is the single-qubit gate on a wire before a CZ, and holds the twirl's random Paulis. From one
+slot to the next, a CZ and all noise on its two wires lie between a random Pauli and its undoing.
+That is called a stretch here. The average over the Paulis keeps the diagonal of the noise's Pauli
+transfer matrix. This is exact if no noise joins two stretches, and if a slot's own error does not
+depend on the Paulis that it holds.
 """
 
 import functools

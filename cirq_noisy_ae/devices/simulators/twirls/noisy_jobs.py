@@ -14,8 +14,13 @@ from cirq_noisy_ae.circuits.noise import PerIteration
 from cirq_noisy_ae.compiler import twirling
 from cirq_noisy_ae.compiler.compiled import Compiled, Runnable
 from cirq_noisy_ae.compiler.emission import Emitter
-from cirq_noisy_ae.devices.native import Drawn, NativeBackend
-from cirq_noisy_ae.devices.simulators.noisy.asking import Asker, Block, is_stock, stand_in
+from cirq_noisy_ae.devices.native import NativeBackend, TwirledCircuit
+from cirq_noisy_ae.devices.simulators.noisy.applying import (
+    Block,
+    NoiseApplier,
+    is_stock,
+    scratch_copy,
+)
 from cirq_noisy_ae.devices.simulators.noisy.channels import NoisyCircuit, of_transfer
 from cirq_noisy_ae.devices.simulators.twirls.averaged import Averager
 from cirq_noisy_ae.devices.simulators.twirls.noisy_layers import Layering, NoisyLayers, forms
@@ -53,8 +58,8 @@ class NoisyJobs:
     ) -> None:
         self._backend, self._model, self._compiled = backend, model, compiled
         self._emitter: Emitter = backend.emitter(compiled)
-        self._asker = functools.cache(functools.partial(Asker, model))
-        self._whole = self._asker(compiled.qubits)
+        self._applier = functools.cache(functools.partial(NoiseApplier, model))
+        self._whole = self._applier(compiled.qubits)
         self._layering = Layering(compiled, self._emitter, self._whole)
         self._averager = Averager(compiled.entangler)
         self._measuring = functools.cache(self._measurement)
@@ -83,7 +88,7 @@ class NoisyJobs:
             return self.built(job)
         if setting not in self._patterns:
             found = self.built(job)
-            if not all(self._asker(q).memoryless for q in [self._compiled.qubits, self._flag]):
+            if not all(self._applier(q).memoryless for q in [self._compiled.qubits, self._flag]):
                 return found
             self._patterns[setting] = found
         return self._patterns[setting]
@@ -97,7 +102,7 @@ class NoisyJobs:
             return None
         return self._layering.of(circuit, self._measuring(circuit.measured))
 
-    def each(self, drawn: Drawn, layers: NoisyLayers | None) -> Iterator[NoisyCircuit]:
+    def each(self, drawn: TwirledCircuit, layers: NoisyLayers | None) -> Iterator[NoisyCircuit]:
         """Yields the circuit of each twirl."""
         circuit = drawn.circuit
         if layers is None:
@@ -123,17 +128,19 @@ class NoisyJobs:
     @functools.cached_property
     def _averages(self) -> bool:
         """Whether a sample circuit has an average to use."""
-        twin = stand_in(self._model)
+        twin = scratch_copy(self._model)
         own = self if twin is self._model else NoisyJobs(self._backend, twin, self._compiled)
         return own.built(Job(Setting(2), 1)) is not None
 
     def built(self, job: Job) -> NoisyCircuit | None:
-        """Does what `shared` does, layer by layer and with no pattern."""
+        """Does what `shared` does, but builds every iteration anew and keeps nothing."""
         circuit = self._compiled.runnable(job)
         layers = self.layers(circuit)
         if circuit.calibrates or not self.twirled:
             return next(
-                self.each(Drawn(circuit, twirling.untwirled(circuit.body), np.ones(1)), layers)
+                self.each(
+                    TwirledCircuit(circuit, twirling.untwirled(circuit.body), np.ones(1)), layers
+                )
             )
         if layers and (average := self._averager.of(layers.layers)):
             return (
@@ -152,13 +159,13 @@ class NoisyJobs:
             for layer in circuit.body.layers
         ]
         # As in Cirq, the model is told only of the qubits that the circuit has.
-        asker = self._asker(self._flag) if circuit.calibrates else self._whole
+        applier = self._applier(self._flag) if circuit.calibrates else self._whole
         blocks = self._cut(circuit, [*moments, self._measuring(circuit.measured)])
         if self._between:
             for number, channel in enumerate(self._compiled.channels(circuit, self._between), 1):
                 blocks[number] += channel
-        groups, self.by_block = asker.ask(blocks)
-        return asker.operations.circuit(groups, max(len(groups) - 2, 0))
+        groups, self.by_block = applier.apply(blocks)
+        return applier.operations.circuit(groups, max(len(groups) - 2, 0))
 
     def _closed(self, circuit: Runnable, rows: list[Any], layers: NoisyLayers) -> NoisyCircuit:
         groups = self._cut(circuit, [*rows, [layers.measurement]])

@@ -1,7 +1,8 @@
 """A compiled circuit's layers under a noise model, with each single-qubit gate in all its forms.
 
 The model is asked with symbols for those gates' angles, as it is for a sweep that goes to a
-sampler. Matrices here act on a density matrix's coefficients on the Pauli strings, and are real.
+sampler. A gate has 32 forms: 4 Paulis that it undoes, 4 that it adds, and 2 choices of pulses.
+Matrices here are Pauli transfer matrices, which act on a density matrix's real Pauli coefficients.
 """
 
 import functools
@@ -18,7 +19,7 @@ from cirq_noisy_ae.compiler.compiled import Compiled, Runnable
 from cirq_noisy_ae.compiler.emission import Emitter, symbol_names
 from cirq_noisy_ae.compiler.layers import Layer
 from cirq_noisy_ae.compiler.twirling import PAULIS, Twirls
-from cirq_noisy_ae.devices.simulators.noisy.asking import Asker, Block
+from cirq_noisy_ae.devices.simulators.noisy.applying import Block, NoiseApplier
 from cirq_noisy_ae.devices.simulators.noisy.channels import Channel, Measurement, merged
 from cirq_noisy_ae.errors import InputError
 
@@ -27,7 +28,7 @@ ENTER, UNDO, _MIRRORED = np.indices((4, 4, 2)).reshape(3, -1)
 _WIDEST = 3
 
 
-class Part(NamedTuple):
+class LayerChannel(NamedTuple):
     """A matrix on some wires; or, for a `slot` of the layer, one matrix for each of its forms."""
 
     wires: tuple[int, ...]
@@ -47,7 +48,7 @@ class NoisyLayer:
 
     groups: Layer
     behind: tuple[int, ...]
-    parts: list[Part]
+    parts: list[LayerChannel]
 
 
 class NoisyLayers(NamedTuple):
@@ -76,8 +77,8 @@ class _NotLayeredError(Exception):
 class Layering:
     """Makes the noisy layers of one compiled problem, each distinct one once."""
 
-    def __init__(self, compiled: Compiled, emitter: Emitter, asker: Asker) -> None:
-        self._compiled, self._emitter, self._asker = compiled, emitter, asker
+    def __init__(self, compiled: Compiled, emitter: Emitter, applier: NoiseApplier) -> None:
+        self._compiled, self._emitter, self._applier = compiled, emitter, applier
         self._block = functools.cache(self._symbolic_block)
         self._known: cachetools.FIFOCache[Any, NoisyLayer] = cachetools.FIFOCache(2048)
         self._works = True
@@ -97,9 +98,9 @@ class Layering:
 
     def _of(self, circuit: Runnable, measuring: Block) -> NoisyLayers:
         body = circuit.body
-        answers, by_block = self._asker.ask([*map(self._block, body.layers), measuring])
+        answers, by_block = self._applier.apply([*map(self._block, body.layers), measuring])
         ends = [at for at, item in enumerate(answers[-1]) if isinstance(item, Measurement)]
-        if not (by_block and ends) or len(self._asker.operations.wires) > len(body.tail):
+        if not (by_block and ends) or len(self._applier.operations.wires) > len(body.tail):
             raise _NotLayeredError
         measurement: Any = answers[-1][ends[0]]
         answers[-1] = answers[-1][: ends[0]]
@@ -110,7 +111,7 @@ class Layering:
             key = groups, items, body.slots[own].tobytes(), tuple(behind[own])
             if (layer := self._known.get(key)) is None:
                 values = self._every_form(circuit) if values is None else values
-                parts = _parts(groups, items, values[:, own], self._asker.operations.wires)
+                parts = _parts(groups, items, values[:, own], self._applier.operations.wires)
                 layer = self._known[key] = NoisyLayer(groups, key[3], parts)
             layers.append(layer)
         return NoisyLayers(layers, measurement)
@@ -130,13 +131,15 @@ class _Pulse:
     controls = ()
 
 
-def _parts(groups: Layer, items: Any, values: np.ndarray, wires: Any) -> list[Part]:
+def _parts(groups: Layer, items: Any, values: np.ndarray, wires: Any) -> list[LayerChannel]:
     """Returns the items as matrices. A slot's pulses and the noise between them become one."""
     parts: list[Any] = []
     on: dict[int, list[int]] = {}
     for block in merged(_pulses(groups, items, values, wires), lambda channel: channel.transfer):
         part = (
-            Part(block.targets, block.table, block.slot) if type(block) is _Pulse else Part(*block)
+            LayerChannel(block.targets, block.table, block.slot)
+            if type(block) is _Pulse
+            else LayerChannel(*block)
         )
         if part.slot is not None:
             run = on.get(part.wires[0], [])

@@ -1,8 +1,9 @@
-"""What a Cirq noise model makes of a circuit, with the model asked no more often than it must be.
+"""Applying a Cirq noise model to circuits, with as few calls of the model as are safe.
 
-A model gets each whole circuit, as in `Circuit.with_noise`. But one that sees a moment at a time,
-and changes nothing when asked, gives a moment the same noise wherever it is. Its answers are kept,
-and checked against a whole circuit each time that circuits have doubled in length, up to a point.
+In general a model gets each whole circuit, as in `Circuit.with_noise`. Most models are memoryless:
+they see one moment at a time and keep no state, so a moment has the same noise wherever it stands.
+Their answer for each distinct moment is cached. In case a model only seems memoryless, the cache is
+compared with its answer for a whole circuit whenever circuits have doubled in length.
 """
 
 import contextlib
@@ -25,14 +26,14 @@ from cirq_noisy_ae.devices.simulators.noisy.operations import Item, Operations
 
 Block = Sequence[cirq.Moment]
 
-# A model that does not answer moment by moment has its answer cut into stretches of so many items.
+# If a model regroups the moments, the noisy circuit is cut into segments of so many items.
 _STRETCH = 256
 # A model that has answered a circuit this long as expected is checked no further.
 _TRUSTED_MOMENTS = 500
 
 
-class Asker:
-    """Asks one model about circuits on one set of qubits.
+class NoiseApplier:
+    """Applies one noise model to circuits on one set of qubits.
 
     Attributes:
         operations: Turns the model's operations into items.
@@ -48,7 +49,7 @@ class Asker:
         # Keyed by identity, since hashing a moment is slow. Each entry keeps its moment alive.
         self._known: cachetools.LRUCache[int, Any] = cachetools.LRUCache(2**14)
 
-    def ask(self, blocks: Sequence[Block]) -> tuple[list[tuple[Item, ...]], bool]:
+    def apply(self, blocks: Sequence[Block]) -> tuple[list[tuple[Item, ...]], bool]:
         """Returns a circuit's items in groups, and whether those are the groups of its blocks."""
         length = sum(map(len, blocks))
         if self.memoryless and 0 < self._checked < _TRUSTED_MOMENTS < length:
@@ -114,8 +115,8 @@ def is_stock(model: cirq.NoiseModel) -> bool:
     return plain or model is cirq.NO_NOISE or is_google(model)
 
 
-def stand_in(model: cirq.NoiseModel) -> cirq.NoiseModel:
-    """Returns a model to ask about a circuit that is not run, so that no state of `model` moves."""
+def scratch_copy(model: cirq.NoiseModel) -> cirq.NoiseModel:
+    """Returns a copy for a circuit that is not run, so that the user's model keeps its state."""
     with contextlib.suppress(Exception):
         return model if is_stock(model) else copy.deepcopy(model)
     return model
