@@ -149,6 +149,24 @@ def example_refit():
     return axes.figure
 
 
+def information():
+    ex, (figure, *panels) = page("simulators.md", "nae.information"), two_panels()
+    cases = (
+        ("Damping of 0.02 after each iteration", ex.damped, 60),
+        ("The simulated willow_pink", nae.Device.virtual("willow_pink"), 40),
+    )
+    for axes, (title, device, deepest) in zip(panels, cases, strict=True):
+        table = nae.information(ex.problem, device, range(deepest + 1))
+        queries = 2 * table.depth + 1
+        axes.plot(table.depth, table.quantum / queries, color="black", label="quantum limit")
+        for name, method in (("variational", "two-step"), ("echo", "adaptive"), ("flag", "mlae")):
+            colour, each = canvas.METHOD_COLOURS[method], table[name] / (queries - (name == "echo"))
+            axes.plot(table.depth, each, "o", markersize=3, color=colour, label=name)
+        axes.set(xlabel="Depth m", ylabel="Fisher information for each query", title=title)
+    canvas.legend(figure)
+    return figure
+
+
 def result_fit():
     return page("results.md", "plot_rounds()").result.plot(drawing.windowless_axes()).figure
 
@@ -166,7 +184,7 @@ def sweep_error():
 
 PICTURES = (
     *(example_h2, example_credit, example_asian, example_integral, example_refit),
-    *(result_fit, result_rounds, sweep_error),
+    *(result_fit, result_rounds, sweep_error, information),
 )
 
 if __name__ == "__main__":
