@@ -13,17 +13,15 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any, BinaryIO
 
-import filelock
-
 from cirq_noisy_ae.errors import InputError
-from cirq_noisy_ae.results.storage.atomic import write_atomically
+from cirq_noisy_ae.results.storage.line_file import InUse, LineFile
 from cirq_noisy_ae.seeds import as_integer
 from cirq_noisy_ae.studies.cells import Cell
 from cirq_noisy_ae.studies.study import MAX_RUNS
 from cirq_noisy_ae.version import __version__
 
 FORMAT, VERSION = "cirq-noisy-ae sweep", 1
-LOG, TABLE, LOCK, BASES = "runs.jsonl", "results.csv", ".lock", "bases"
+LOG, TABLE, BASES = "runs.jsonl", "results.csv", "bases"
 
 
 def make_folder(path: str | os.PathLike[str]) -> Path:
@@ -45,24 +43,29 @@ def make_folder(path: str | os.PathLike[str]) -> Path:
 def open_log(path: str | os.PathLike[str]) -> Iterator["Log"]:
     """Holds a sweep's folder, new or old, against other sweeps, and yields its log."""
     folder = make_folder(path)
+    log = folder / LOG
+    if (folder / TABLE).exists() and not (log.exists() and log.stat().st_size):
+        raise InputError(
+            f"{folder / TABLE} would be overwritten, and there is no {LOG} beside it to "
+            "make it again from. Move it, or choose another folder."
+        )
     try:
-        # The system drops this lock with the process, so a killed sweep leaves none behind.
-        lock = filelock.FileLock(folder / LOCK).acquire(blocking=False)
-    except filelock.Timeout:
+        lines = LineFile(log, "sweep's log")
+    except InUse:
         raise InputError(
             f"Another sweep is running in {path}. Wait for it, or choose another folder."
         ) from None
-    with lock:
-        if not (folder / LOG).exists():
-            if (folder / TABLE).exists():
-                raise InputError(
-                    f"{folder / TABLE} would be overwritten, and there is no {LOG} beside it to "
-                    "make it again from. Move it, or choose another folder."
-                )
+    with lines.file:
+        if not lines.file.read(1):
             header = {"format": FORMAT, "version": VERSION, "seed": as_integer(None)}
-            write_atomically(folder / LOG, _line(header | {"versions": _versions()}))
-        with open(folder / LOG, "r+b") as file:
-            yield Log(folder, file)
+            try:
+                lines.append(_line(header | {"versions": _versions()}))
+            except OSError:
+                # A part of a header would make the folder look like someone else's.
+                lines.file.truncate(0)
+                raise
+        with open(log, "rb") as reader:
+            yield Log(folder, lines, reader)
 
 
 class Log:
@@ -74,8 +77,8 @@ class Log:
         warnings: Sentences on what was found in the log.
     """
 
-    def __init__(self, folder: Path, file: BinaryIO) -> None:
-        self.folder, self._file = folder, file
+    def __init__(self, folder: Path, lines: LineFile, reader: BinaryIO) -> None:
+        self.folder, self._lines, self._file = folder, lines, reader
         self.warnings: list[str] = []
         # By cell and repeat: 0 for a run not made, and minus the place for one that failed.
         self._places: dict[str, array[int]] = {}
@@ -83,7 +86,8 @@ class Log:
         self._read_runs()
 
     def _read_header(self) -> int:
-        header = _parsed(self._file.readline(100_000))
+        line = self._file.readline(100_000)
+        header, self._lines.intact = _parsed(line), len(line.removesuffix(b"\n"))
         if header.get("format") == FORMAT and header.get("version") != VERSION:
             raise InputError(
                 f"{self.folder} has format version {header.get('version')!r}, and this package "
@@ -101,11 +105,11 @@ class Log:
     def _read_runs(self) -> None:
         place, damaged = self._file.tell(), 0
         for line in self._file:
-            if not line.endswith(b"\n"):
-                # A kill cut this line short. The next one must not be joined to it.
-                self._file.truncate(place)
-                break
             record = _parsed(line)
+            if not record and not line.endswith(b"\n"):
+                # A kill cut this line short. The next write takes its place.
+                break
+            self._lines.intact = place + len(line.removesuffix(b"\n"))
             if _is_run(record):
                 self._index(record, place)
             elif "options" not in record and line.strip():
@@ -143,15 +147,23 @@ class Log:
 
     def append(self, runs: Sequence[tuple[Cell, int, dict[str, Any]]]) -> None:
         """Puts runs on the disk, each cell's options before its first."""
-        self._file.seek(0, os.SEEK_END)
+        records: list[dict[str, Any]] = []
+        described = set()
         for cell, repeat, row in runs:
-            if cell.key not in self._places:
-                self._file.write(_line({"cell": cell.key, "options": cell.options}))
-            record, place = {"cell": cell.key, "repeat": repeat, "row": row}, self._file.tell()
-            self._file.write(_line(record))
-            self._index(record, place)
-        self._file.flush()
-        os.fsync(self._file.fileno())
+            if cell.key not in self._places and cell.key not in described:
+                described.add(cell.key)
+                records.append({"cell": cell.key, "options": cell.options})
+            records.append({"cell": cell.key, "repeat": repeat, "row": row})
+        if not records:
+            return
+        lines, place = [*map(_line, records)], self._lines.intact + 1
+        self._lines.append(b"\n".join(lines))
+        # The reader's buffer may hold a line that was cut short, and has now been replaced.
+        self._file.seek(0, os.SEEK_END)
+        for record, line in zip(records, lines, strict=True):
+            if "row" in record:
+                self._index(record, place)
+            place += len(line) + 1
 
 
 def _versions() -> dict[str, str]:
@@ -160,7 +172,7 @@ def _versions() -> dict[str, str]:
 
 
 def _line(record: dict[str, Any]) -> bytes:
-    return json.dumps(record, separators=(",", ":")).encode() + b"\n"
+    return json.dumps(record, separators=(",", ":")).encode()
 
 
 def _parsed(line: bytes) -> dict[str, Any]:

@@ -165,7 +165,8 @@ def test_a_log_cut_anywhere_resumes_to_the_same_table(tmp_path):
     whole = run(tmp_path).table.read_bytes()
     log = (tmp_path / "runs.jsonl").read_bytes()
     ends = [place + 1 for place, byte in enumerate(log) if byte == ord("\n")]
-    for cut, missing in [(ends[0] + 9, 3), (ends[2] - 1, 3), (ends[2], 2), (ends[3] + 50, 1)]:
+    cuts = [(ends[0] + 9, 3), (ends[2] - 2, 3), (ends[2] - 1, 2), (ends[2], 2)]
+    for cut, missing in [*cuts, (ends[3] + 50, 1)]:
         (tmp_path / "runs.jsonl").write_bytes(log[:cut])
         (tmp_path / "results.csv").write_text("saved;over")
         assert run(tmp_path).ran == missing
