@@ -20,12 +20,14 @@ from cirq_noisy_ae.options.definitions import (
 Command = TypeVar("Command", bound=Callable[..., None])
 
 MACHINE_OPTIONS = (*PROBLEM_OPTIONS, *(name for name in DEVICE_OPTIONS if name != "first_step"))
+RUN_OPTIONS = tuple(name for name in OPTIONS if name != "ansatz")
+"""Every option that text can spell."""
 _GENERAL = ("model", "confidence", "seed")
 _METAVARS = {
-    "NUMBER": " ".join(["b_max survival epsilon first_step confidence", *ERROR_RATES]),
+    "NUMBER": " ".join(["b_max survival channel_rate epsilon first_step confidence", *ERROR_RATES]),
     "N": "n twirls spare queries max_depth max_rounds shots layers phase_depth seed",
     "LIST": "qubits readouts depths",
-    "NAME": "device method optimizer model",
+    "NAME": "device channel method optimizer model",
     "QUBIT": "flag",
     "PATTERN": "good",
     "NAME=VALUE": "parameters",

@@ -9,6 +9,7 @@ import cirq_noisy_ae as nae
 from cirq_noisy_ae.cli import console, delivery, meter
 from cirq_noisy_ae.cli.parameters import (
     MACHINE_OPTIONS,
+    RUN_OPTIONS,
     AsJson,
     PlotPath,
     RoundsPath,
@@ -28,7 +29,7 @@ def input_files(chosen: definitions.Options) -> dict[str, str | None]:
     }
 
 
-@taking(definitions.OPTIONS, by_method=True)
+@taking(RUN_OPTIONS, by_method=True)
 def estimate(
     as_json: AsJson = False,
     save: SavePath = None,
@@ -140,7 +141,7 @@ def fit(
     outputs.deliver(result)
 
 
-@taking((*MACHINE_OPTIONS, "layers", "ry_only", "seed"))
+@taking((*MACHINE_OPTIONS, "layers", "ry_only", "optimizer", "seed"))
 def train(
     out: Annotated[str, text_option("Where to store the basis, as JSON.", "FILE", "Output")],
     overlap: Annotated[
@@ -158,8 +159,8 @@ def train(
     delivery.check_outputs({"--out": out}, input_files(chosen))
     with meter.showing():
         problem, device = building.build_problem(chosen), building.build_device(chosen)
-        ansatz = nae.Ansatz(layers=chosen.get("layers"), rz=not chosen["ry_only"])
-        basis = nae.train_basis(problem, device, ansatz=ansatz, seed=chosen.get("seed"), **goal)
+        goal |= {name: chosen[name] for name in ("optimizer", "seed") if name in chosen}
+        basis = nae.train_basis(problem, device, ansatz=building.build_ansatz(chosen), **goal)
     try:
         basis.save(out)
     except (OSError, nae.InputError) as error:
@@ -171,5 +172,5 @@ def train(
 
 
 def _told(basis: Any) -> str:
-    overlaps = " and ".join(f"{overlap:.4f}" for overlap in basis.overlaps)
+    overlaps = " and ".join("unknown" if c is None else f"{c:.4f}" for c in basis.overlaps)
     return f"overlaps  {overlaps}\nspent     {basis.queries:,} queries in {basis.shots:,} shots"

@@ -6,13 +6,14 @@ from typing import TYPE_CHECKING, Any
 import attrs
 
 from cirq_noisy_ae.options.definitions import (
+    ANSATZ_OPTIONS,
     ERROR_RATES,
     IBM,
+    OPTIONS,
     PRETRAINED,
     QSIM,
     SINE,
     Options,
-    known,
     parse,
 )
 
@@ -44,7 +45,10 @@ def build_device(options: Options, folder: str | None = None) -> "Device":
 
     name, own = options["device"], _pick(options, "seed", "first_step", "twirls", "spare")
     if not isinstance(name, str):
-        return name.reseeded(options.get("seed"))
+        device = name.reseeded(options.get("seed"))
+        if "first_step" in options:
+            device.driver.first_step = nae.Device(first_step=own["first_step"]).driver.first_step
+        return device
     if folder is not None:
         return nae.Device.offline(folder, **own)
     if name.startswith(IBM):
@@ -52,6 +56,9 @@ def build_device(options: Options, folder: str | None = None) -> "Device":
     if rates := _pick(options, *ERROR_RATES):
         named = {name.removesuffix("_error"): rate for name, rate in rates.items()}
         return nae.Device(noise=nae.GateNoise(**named), **own)
+    if "channel" in options:
+        channel = getattr(cirq, options["channel"])(options["channel_rate"])
+        return nae.Device(noise=nae.PerIteration(channel), **own)
     if name == QSIM:
         noise = nae.Depolarizing(survival=options["survival"]) if options["survival"] < 1 else None
         return nae.Device(noise=noise, **own)
@@ -81,7 +88,7 @@ def build_basis(options: Options, problem: "Problem", device: "Device") -> Any:
         return load_basis(options)
     # A run's random streams are named by its seed, so training must not share that seed.
     seed = options["seed"] + 2**64 if "seed" in options else None
-    return nae.train_basis(problem, device.reseeded(seed), ansatz=_ansatz(options), seed=seed)
+    return nae.train_basis(problem, device.reseeded(seed), ansatz=build_ansatz(options), seed=seed)
 
 
 def build_method(
@@ -91,8 +98,7 @@ def build_method(
     import cirq_noisy_ae as nae
 
     if not isinstance(options["method"], str):
-        # A user's method may change its own attributes, which no other run may see.
-        return copy.deepcopy(options["method"])
+        return _own_method(options)
     if options["method"] == "iterative":
         return nae.Iterative(**_pick(options, "epsilon"))
     if options["method"] == "mlae":
@@ -104,10 +110,30 @@ def build_method(
     if options["method"] == "adaptive":
         own = _pick(options, "queries", "epsilon", "max_depth", "readouts", "max_rounds")
         return nae.Adaptive(basis=basis, **own)
-    own = _pick(options, "shots", "depths", "optimizer", "phase_depth", "pool", "fall_back")
-    if basis is None:
-        own["ansatz"] = _ansatz(options)
-    return nae.TwoStep(basis=basis, **own)
+    own = _pick(options, "shots", "depths", "phase_depth", "pool", "fall_back")
+    return nae.TwoStep(basis=basis, **own, **(_training(options) if basis is None else {}))
+
+
+def _own_method(options: Options) -> Any:
+    """Returns a copy of a method object, with the choices of training that `options` add to it."""
+    import cirq_noisy_ae as nae
+
+    # A user's method may change its own attributes, which no other run may see.
+    method = copy.deepcopy(options["method"])
+    if choices := _training(options):
+        checked = nae.TwoStep(**choices)
+        for name in choices:
+            # A subclass of TwoStep may have a constructor of its own, so none is called.
+            object.__setattr__(method, name, getattr(checked, name))
+    return method
+
+
+def _training(options: Options) -> dict[str, Any]:
+    """Returns `TwoStep`'s ansatz and optimiser, if `options` hold them."""
+    choices = copy.deepcopy(_pick(options, "optimizer"))
+    if _pick(options, *ANSATZ_OPTIONS):
+        choices["ansatz"] = build_ansatz(options)
+    return choices
 
 
 def of_method(method: Any) -> dict[str, Any]:
@@ -119,18 +145,20 @@ def of_method(method: Any) -> dict[str, Any]:
 
     if type(method) not in (nae.Adaptive, nae.MLAE, nae.TwoStep, nae.Iterative):
         return {"method": method}
-    given: dict[str, Any] = attrs.asdict(method, recurse=False) | {"method": type(method).__name__}
-    ansatz = given.pop("ansatz", None)
-    spelled = isinstance(ansatz, nae.Ansatz | None)
-    if isinstance(method, nae.Iterative):
-        spelled = given.pop("shots") == nae.Iterative().shots
-    if not spelled:
-        return {"method": method}
+    given: dict[str, Any] = attrs.asdict(method, recurse=False)
+    given["method"] = parse("method", type(method).__name__)
+    if isinstance(ansatz := given.get("ansatz"), nae.Ansatz):
+        given |= {"ansatz": None, "layers": ansatz.layers, "ry_only": not ansatz.rz}
     if not given.pop("noise_model", True):
         given["model"] = "noiseless"
-    if ansatz is not None:
-        given |= {"layers": ansatz.layers, "ry_only": not ansatz.rz}
-    return {known(name): parse(name, value) for name, value in given.items() if value is not None}
+    for field in attrs.fields(type(method)):
+        option, value = OPTIONS.get(field.name), given.get(field.name)
+        if option is None or given["method"] not in option.methods:
+            if given.pop(field.name, field.default) != field.default:
+                return {"method": method}
+        elif field.name in ("ansatz", "optimizer") and not isinstance(value, str | None):
+            return {"method": method}
+    return {name: parse(name, value) for name, value in given.items() if value is not None}
 
 
 def estimate_keywords(options: Options) -> dict[str, Any]:
@@ -138,9 +166,12 @@ def estimate_keywords(options: Options) -> dict[str, Any]:
     return _pick(options, "seed", "confidence", "model")
 
 
-def _ansatz(options: Options) -> Any:
+def build_ansatz(options: Options) -> Any:
+    """Returns the ansatz of resolved `options`."""
     from cirq_noisy_ae.circuits.ansatz import Ansatz
 
+    if "ansatz" in options:
+        return options["ansatz"]
     return Ansatz(layers=options.get("layers"), rz=not options.get("ry_only", False))
 
 

@@ -26,8 +26,17 @@ OFFLINE, IBM = "offline", "fake_"
 MODELS = ("auto", "noiseless", "depolarizing", "hardware")
 READOUTS = ("flag", "echo", "variational")
 OPTIMIZERS = ("tomography", "gradient")
+# Cirq's one-qubit channels that take one rate, by the names of its functions.
+CHANNELS = ("amplitude_damp", "phase_damp", "depolarize", "bit_flip", "phase_flip")
 # The options that also take an object or a file, with the words that are neither.
-KEYWORDS = {"problem": (SINE,), "device": DEVICES, "method": METHODS, "basis": (PRETRAINED,)}
+KEYWORDS = {
+    "problem": (SINE,),
+    "device": DEVICES,
+    "method": METHODS,
+    "basis": (PRETRAINED,),
+    "ansatz": (),
+    "optimizer": OPTIMIZERS,
+}
 
 
 def _whole(low: int, high: float = checks.MAX_SHOTS) -> Reader:
@@ -104,6 +113,19 @@ def _method(name: str, value: Any) -> Any:
     return value if hasattr(value, "collect") else spelling.word(name, value, METHODS)
 
 
+def _ansatz(name: str, value: Any) -> Any:
+    if is_a(value, "Ansatz") or hasattr(value, "moments"):
+        return value
+    raise InputError(
+        f"{name} must be an Ansatz or a Cirq circuit with symbols, not {value!r:.200}. "
+        "In a study file, write layers and ry_only."
+    )
+
+
+def _optimizer(name: str, value: Any) -> Any:
+    return value if callable(value) else spelling.word(name, value, OPTIMIZERS)
+
+
 def _flag(name: str, value: Any) -> str:
     return spelling.text(name, str(value) if type(value) is int else value)
 
@@ -155,6 +177,11 @@ OPTIONS = {
         _device, f"The simulated device: {', '.join(DEVICES)}, or IBM's such as fake_fez.", QSIM
     ),
     "survival": Option(_real(0, 1), "On qsim, the chance that an iteration adds no noise.", 1.0),
+    "channel": Option(
+        _word(CHANNELS),
+        f"On qsim, each qubit's noise after an iteration: {', '.join(CHANNELS)}.",
+    ),
+    "channel_rate": Option(_real(0, 1), "That channel's rate, as Cirq defines it."),
     "two_qubit_error": Option(_real(0, 1), "On qsim, the chance of an error in each CZ."),
     "one_qubit_error": Option(_real(0, 1), "The same for each single-qubit gate."),
     "readout_error": Option(_real(0, 0.5), "On qsim, the chance that a qubit is misread."),
@@ -177,7 +204,8 @@ OPTIONS = {
     ),
     "layers": Option(_whole(1, 100), "Layers of the ansatz.", None, _VARIATIONAL),
     "ry_only": Option(spelling.truth, "Leave Rz out of the ansatz.", False, _VARIATIONAL),
-    "optimizer": Option(_word(OPTIMIZERS), "tomography, or the paper's gradient.", None, _TWO_STEP),
+    "ansatz": Option(_ansatz, "From Python, an Ansatz or a circuit.", None, _VARIATIONAL),
+    "optimizer": Option(_optimizer, "tomography, or the paper's gradient.", None, _TWO_STEP),
     "phase_depth": Option(
         _whole(0, checks.MAX_DEPTH),
         "Where to measure the phase; the paper's is 0.",
@@ -192,7 +220,9 @@ OPTIONS = {
 }
 PROBLEM_OPTIONS = ("problem", "n", "b_max", "flag", "good", "parameters")
 ERROR_RATES = ("two_qubit_error", "one_qubit_error", "readout_error")
-DEVICE_OPTIONS = ("device", "survival", *ERROR_RATES, "qubits", "twirls", "spare", "first_step")
+NOISE_OPTIONS = ("survival", "channel", "channel_rate", *ERROR_RATES)
+DEVICE_OPTIONS = ("device", *NOISE_OPTIONS, "qubits", "twirls", "spare", "first_step")
+ANSATZ_OPTIONS = ("layers", "ry_only", "ansatz")
 
 
 def known(key: Any, also: tuple[str, ...] = ()) -> str:
@@ -244,6 +274,8 @@ def applicable(chosen: Options, *, drop: bool) -> dict[str, Any]:
             raise InputError(f"{name} {reason}. Leave {name} out.")
         if not reason and value is not None:
             options[name] = value
+    if "channel" in options and "channel_rate" not in options:
+        raise InputError(f"The channel {options['channel']} needs a channel_rate, such as 0.01.")
     return options
 
 
@@ -260,31 +292,55 @@ def _implied_method(chosen: Options) -> str:
 
 def why_not(name: str, chosen: Options) -> str:
     """Says why a run with the `chosen` options does not take `name`; empty if it does."""
-    problem, device, method = chosen["problem"], chosen.get("device", QSIM), chosen["method"]
-    basis = chosen.get("basis")
+    problem, device = chosen["problem"], chosen.get("device", QSIM)
     if name in ("n", "b_max") and problem != SINE:
         return f"is for the problem {SINE}"
     if name in ("flag", "good") and (problem == SINE or not isinstance(problem, str)):
         return "is for a circuit file"
     if name == "parameters" and problem == SINE:
         return f"is for a problem with symbols, which {SINE} has not"
-    if name in DEVICE_OPTIONS[1:] and not isinstance(device, str):
+    if (
+        name in DEVICE_OPTIONS
+        and name not in ("device", "first_step")
+        and not isinstance(device, str)
+    ):
         return "cannot be set on a Device that is already built"
-    if name in ("survival", *ERROR_RATES) and device != QSIM:
+    if name in NOISE_OPTIONS and device != QSIM:
         return f"is for the device {QSIM}, and {device} has noise of its own"
     rates = [rate for rate in ERROR_RATES if rate in chosen]
     if name == "survival" and rates:
         return f"is for the paper's noise, and {rates[0]} asks for gate noise"
+    if name in ("channel", "channel_rate") and rates:
+        return f"is for noise after each iteration, and {rates[0]} asks for gate noise"
+    if name == "survival" and "channel" in chosen:
+        return "is for the paper's noise, and channel asks for another"
+    if name == "channel_rate" and "channel" not in chosen:
+        return f"needs a channel: one of {', '.join(CHANNELS)}"
     if name == "qubits" and device != QSIM and device not in MACHINES:
         return f"is for Google's virtual machines, and the device is {device}"
     if name in ("qubits", "twirls", "spare") and device == QSIM and (name == "qubits" or not rates):
         also = "" if name == "qubits" else f" or {ERROR_RATES[0]}"
         return f"is for a virtual machine{also}, and the device is {QSIM}"
-    if (takers := OPTIONS[name].methods) != METHODS and method not in takers:
+    return _why_not_for_method(name, chosen)
+
+
+def _why_not_for_method(name: str, chosen: Options) -> str:
+    method, basis = chosen["method"], chosen.get("basis")
+    if is_a(method, "TwoStep") and name in ("first_step", "optimizer", *ANSATZ_OPTIONS):
+        # A study may vary the choices that the object has left at their defaults.
+        ansatz, basis = method.ansatz, method.basis
+        is_default = is_a(ansatz, "Ansatz") and ansatz.layers is None and ansatz.rz
+        if name in ANSATZ_OPTIONS and not is_default:
+            return "is for the ansatz, and the method has its own"
+        if name == "optimizer" and method.optimizer != OPTIMIZERS[0]:
+            return "cannot be set on a method that has its own"
+    elif (takers := OPTIONS[name].methods) != METHODS and method not in takers:
         return f"is for method {' or '.join(takers)}, and the method is {method}"
     if name == "optimizer" and basis is not None:
         return "is for training within the run, and a basis is given"
-    if name in ("layers", "ry_only") and basis != PRETRAINED:
+    if name in ("layers", "ry_only") and "ansatz" in chosen:
+        return "is for our ansatz, and another is given"
+    if name in ANSATZ_OPTIONS and basis != PRETRAINED:
         if basis is not None:
             return "is for training, and the basis is trained already"
         if method == "adaptive":

@@ -29,6 +29,17 @@ def is_list(value: Any) -> bool:
     return isinstance(value, Iterable) and not isinstance(value, str | bytes | Mapping)
 
 
+def length(values: Any) -> int:
+    """Returns the length of a list, range or sweep, however large. An iterator counts as one."""
+    if isinstance(values, range):
+        return max(0, -((values.start - values.stop) // values.step))
+    try:
+        # Unlike len, this takes a length past the machine's integers.
+        return int(values.__len__())
+    except (AttributeError, TypeError):
+        return 1
+
+
 def number(name: str, value: Any) -> Any:
     """Reads text such as `0.25`, `1/4`, `1e5` or `pi/8`. Other values are returned as they are."""
     if not isinstance(value, str):

@@ -1,6 +1,7 @@
 """Values for a problem's symbols: one point as an option holds it, and the axes of a study."""
 
 import itertools
+import math
 import re
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -41,16 +42,34 @@ def assignment(name: str, value: Any) -> Assignment:
     return tuple(sorted(values.items()))
 
 
-def points(value: Any) -> Iterator[Any]:
-    """Yields the points of an axis: a `cirq.Sweep`, lists by symbol, or a list of these."""
+def count(value: Any) -> int:
+    """Returns how many points `points` yields, without making them. An iterator counts as one."""
+    if hasattr(value, "param_tuples"):
+        return spelling.length(value)
+    if isinstance(value, Mapping):
+        return math.prod(spelling.length(v) if spelling.is_list(v) else 1 for v in value.values())
+    if isinstance(value, list | tuple):
+        return sum(map(count, value))
+    is_axis = spelling.is_list(value) and not hasattr(value, "param_dict")
+    return spelling.length(value) if is_axis else 1
+
+
+def points(value: Any, most: int) -> Iterator[Any]:
+    """Yields the points of an axis: a `cirq.Sweep`, lists by symbol, or a list of these.
+
+    No more than `most` values of one symbol are read, since an iterator may have no end.
+    """
     if hasattr(value, "param_tuples"):
         yield from (tuple(map(tuple, pairs)) for pairs in value.param_tuples())
     elif isinstance(value, Mapping):
-        axes = [list(each) if spelling.is_list(each) else [each] for each in value.values()]
+        axes = [
+            list(itertools.islice(each, most)) if spelling.is_list(each) else [each]
+            for each in value.values()
+        ]
         yield from (dict(zip(value, row, strict=True)) for row in itertools.product(*axes))
     elif spelling.is_list(value) and not hasattr(value, "param_dict"):
         for item in value:
-            yield from points(item)
+            yield from points(item, most)
     else:
         yield value
 

@@ -26,7 +26,7 @@ def digest(content: Any) -> str:
 
 @attrs.frozen
 class Parcel:
-    """A problem, device, method or basis as bytes, so that a worker needs no file of the study.
+    """An option's object, such as a problem, as bytes, so that a worker needs no file of the study.
 
     Attributes:
         key: Its name and a hash of its content.
@@ -159,7 +159,7 @@ class Plan:
             data = cloudpickle.dumps(item)
         except Exception as error:
             raise InputError(f"The {name} cannot be sent to a worker: {error}.") from error
-        shown = shown or (content if name == "method" else f"{name} {content[:8]}")
+        shown = shown or _default_name(name, item, content)
         return shown, Parcel(digest([name, label, content]), data), item
 
     def _check(self, cell: Cell, resolved: definitions.Options, names: Mapping[str, str]) -> None:
@@ -231,13 +231,27 @@ def rehearse(ready: definitions.Options, problem: Any, device: Any) -> set[tuple
     return registers
 
 
-def _content(name: str, item: Any, label: str | None) -> str:
-    """Returns text that tells apart what problems, methods, bases or devices do."""
+def _default_name(name: str, item: Any, content: str) -> str:
+    """Returns what the table calls an object that the user has not named."""
     if name == "method":
-        from cirq_noisy_ae.estimators.method_text import describe
-        from cirq_noisy_ae.estimators.methods import checked_method
+        return content
+    if definitions.is_a(item, "Ansatz"):
+        return repr(item)
+    # Two functions may share a name, and a summary must not pool their runs.
+    own = getattr(item, "__name__", type(item).__name__) if name == "optimizer" else name
+    return f"{own} {content[:8]}"
 
+
+def _content(name: str, item: Any, label: str | None) -> str:
+    """Returns text that tells apart what two objects of one option do."""
+    from cirq_noisy_ae.estimators.method_text import describe
+    from cirq_noisy_ae.estimators.methods import checked_method
+    from cirq_noisy_ae.estimators.two_step import TwoStep
+
+    if name == "method":
         return describe(checked_method(item))
+    if name in ("ansatz", "optimizer"):
+        return digest(describe(TwoStep(**{name: item})))
     if name == "problem":
         return item.fingerprint
     if name == "basis":

@@ -1,13 +1,15 @@
 """Figures of any sweep: error and coverage along one axis, in panels by problem and device."""
 
+import itertools
 import os
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
 from cirq_noisy_ae.errors import InputError
 from cirq_noisy_ae.options import spelling
@@ -55,27 +57,56 @@ def plot_study(
         spelling.word("Each format", ending, canvas.FORMATS)
         for ending in spelling.items("formats", formats)
     ]
-    if isinstance(results, pd.DataFrame):
-        if out is None:
-            raise InputError("A DataFrame has no folder of its own. Give one as out.")
-        runs = results
-    else:
-        runs = read_table(results)
+    if out is None and isinstance(results, pd.DataFrame):
+        raise InputError("A DataFrame has no folder of its own. Give one as out.")
+    summary, x = _summary(results, x)
+    figures = _figures(summary, x)
+    if out is None:
         own = Path(os.path.expanduser(results))
-        out = out if out is not None else own if own.is_dir() else own.parent
-    if x is not None:
-        x = axis_named(x, symbol_columns(runs))
-    summary = summarize(runs, by_seed=x == "seed")
-    layout = Layout(ran := summary[summary["runs"] > 0], x)
+        out = own if own.is_dir() else own.parent
     folder = make_folder(out)
-    paths = layout.save(folder / "error", endings, _draw_error)
-    if summary["coverage"].notna().any():
-        paths += layout.save(folder / "coverage", endings, _draw_coverage)
-    if shows_values(summary):
-        paths += Layout(ran, x or longest_symbol(ran)).save(folder / "value", endings, _draw_value)
-    write_atomically(folder / "summary.csv", summary.map(safe).to_csv(index=False))
+    paths = [path for name, each in figures for path in canvas.save(each, folder / name, endings)]
+    # The csv module quotes a carriage return in a name only if lines end in one.
+    table = summary.map(safe).to_csv(index=False, lineterminator="\r\n")
+    write_atomically(folder / "summary.csv", table)
     write_atomically(folder / "summary.md", markdown(summary))
     return [*paths, folder / "summary.csv", folder / "summary.md"]
+
+
+def study_figures(
+    rows: str | os.PathLike[str] | pd.DataFrame, *, x: str | None = None
+) -> dict[str, Figure]:
+    """Returns the figures that `plot_study` would save, to be restyled. It writes no file.
+
+    Args:
+        rows: The DataFrame that `sweep` returned, a sweep's folder, or its `results.csv`.
+        x: As for `plot_study`.
+
+    Returns:
+        Matplotlib figures by name: `error`, and `coverage` and `value` where the study has them.
+        Past twelve panels, the further pages are `error-2` and so on.
+    """
+    return dict(_figures(*_summary(rows, x)))
+
+
+def _summary(
+    rows: str | os.PathLike[str] | pd.DataFrame, x: str | None
+) -> tuple[pd.DataFrame, str | None]:
+    """Returns a sweep's summary, and the axis that `x` names."""
+    runs = rows if isinstance(rows, pd.DataFrame) else read_table(rows)
+    x = None if x is None else axis_named(x, symbol_columns(runs))
+    return summarize(runs, by_seed=x == "seed"), x
+
+
+def _figures(summary: pd.DataFrame, x: str | None) -> Iterator[tuple[str, Figure]]:
+    """Checks the layout now, and draws each figure only when it is asked for."""
+    layout = Layout(ran := summary[summary["runs"] > 0], x)
+    kinds = [layout.figures("error", _draw_error)]
+    if summary["coverage"].notna().any():
+        kinds.append(layout.figures("coverage", _draw_coverage))
+    if shows_values(summary):
+        kinds.append(Layout(ran, x or longest_symbol(ran)).figures("value", _draw_value))
+    return itertools.chain(*kinds)
 
 
 def _draw_error(layout: Layout, axes: Axes, rows: pd.DataFrame) -> None:
@@ -88,6 +119,10 @@ def _draw_error(layout: Layout, axes: Axes, rows: pd.DataFrame) -> None:
     rows = rows.assign(sampling=sampling.where(rows["error_of"] == "theta"))
     for name, look in canvas.BOUNDS.items():
         own = rows.dropna(subset=[name, "place"])
+        if name != "sampling" and ("survival" not in own or own["survival"].isna().any()):
+            look = look | {
+                "label": f"{look['label']}, for the paper's noise at the fitted survival"
+            }
         if layout.x == "queries" and name in ("query_limit", "sampling") and len(own):
             # These two fall as 1/√queries whatever the method, so one line serves the panel.
             ends, first = np.array(axes.get_xlim()), own.iloc[0]

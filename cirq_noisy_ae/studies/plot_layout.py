@@ -1,12 +1,12 @@
 """Where each row of a sweep's summary is drawn: its panel, its series and its place."""
 
-from collections.abc import Callable, Sequence
-from pathlib import Path
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from cirq_noisy_ae import progress
@@ -26,7 +26,7 @@ MAX_PANELS = 240
 _BUDGETS = ("queries", "epsilon", "shots", "depths")
 _OF_PANELS = (
     *definitions.PROBLEM_OPTIONS,
-    *("device", "survival", *definitions.ERROR_RATES, "qubits"),
+    *("device", *definitions.NOISE_OPTIONS, "qubits"),
 )
 _SETS_THETA = ("problem", "b_max", "flag", "good", "parameters")
 _MEASURED = {"queries": "queries_spent", "theta": "theta_true"}
@@ -71,11 +71,11 @@ class Layout:
             )
         self.rows = rows.sort_values("place", kind="stable")
 
-    def save(
-        self, stem: Path, formats: Sequence[str], draw: Callable[["Layout", Axes, Any], None]
-    ) -> list[Path]:
-        """Draws every panel with `draw`, on as many pages as that takes."""
-        panels, paths = [rows for _, rows in self.rows.groupby("panel")], []
+    def figures(
+        self, name: str, draw: Callable[["Layout", Axes, Any], None]
+    ) -> Iterator[tuple[str, Figure]]:
+        """Draws every panel with `draw`, and yields the pages: `name`, `name-2` and so on."""
+        panels = [rows for _, rows in self.rows.groupby("panel")]
         for page, start in enumerate(range(0, len(panels), PANELS_A_PAGE), 1):
             own = panels[start : start + PANELS_A_PAGE]
             figure, grid = canvas.panels(len(own))
@@ -83,10 +83,8 @@ class Layout:
                 self._frame(axes, rows)
                 draw(self, axes, rows)
             canvas.legend(figure)
-            name = stem if page == 1 else stem.with_name(f"{stem.name}-{page}")
-            paths += canvas.save(figure, name, formats)
-            progress.report(f"Plotting {stem.name}", start + len(own), len(panels))
-        return paths
+            yield (name if page == 1 else f"{name}-{page}"), figure
+            progress.report(f"Plotting {name}", start + len(own), len(panels))
 
     def style(self, index: int) -> dict[str, Any]:
         """Returns the look of one series."""

@@ -1,10 +1,11 @@
 """`results.csv`: one row a run, for pandas and for spreadsheets."""
 
+import contextlib
 import csv
 import io
 import os
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -12,7 +13,7 @@ from cirq_noisy_ae.errors import InputError
 from cirq_noisy_ae.options import symbols
 from cirq_noisy_ae.options.definitions import OPTIONS
 from cirq_noisy_ae.studies.cells import Cell
-from cirq_noisy_ae.studies.folder import TABLE
+from cirq_noisy_ae.studies.folder import LOG, TABLE
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -29,7 +30,7 @@ NUMBERS = (
 _OF_RESULT = (*NUMBERS, "model_fitted", "warnings", "error")
 _TEXTS = (
     *("problem", "flag", "good", "device", "qubits", "method", "readouts", "depths", "basis"),
-    *("parameters", "optimizer", "model", "model_fitted", "warnings", "error"),
+    *("parameters", "channel", "ansatz", "optimizer", "model", "model_fitted", "warnings", "error"),
 )
 # The other columns of the table, and those that its summary and its plots add.
 _TAKEN = {
@@ -76,20 +77,38 @@ class Table:
     def replace(self, rows: Iterable[Row]) -> None:
         """Replaces the table in one step, without holding its rows in memory."""
         draft = self.path.with_name(f".{TABLE}.tmp")
-        with open(draft, "w", encoding="utf-8", errors="backslashreplace", newline="") as file:
-            start = [*self._options, *map(column, self._symbols)]
-            csv.writer(file).writerow([*start, "repeat", "run_seed", *_OF_RESULT])
-            self._write(file, rows)
-            file.flush()
-            os.fsync(file.fileno())
-        os.replace(draft, self.path)
+        with self._writing():
+            try:
+                with open(
+                    draft, "w", encoding="utf-8", errors="backslashreplace", newline=""
+                ) as file:
+                    start = [*self._options, *map(column, self._symbols)]
+                    csv.writer(file).writerow([*start, "repeat", "run_seed", *_OF_RESULT])
+                    self._write(file, rows)
+                    file.flush()
+                    os.fsync(file.fileno())
+                os.replace(draft, self.path)
+            finally:
+                with contextlib.suppress(OSError):
+                    draft.unlink()
 
     def append(self, rows: Sequence[Row]) -> None:
         """Adds rows in one write, so that a reader or a kill finds whole lines."""
         text = io.StringIO()
         self._write(text, rows)
-        with open(self.path, "ab") as file:
+        with self._writing(), open(self.path, "ab") as file:
             file.write(text.getvalue().encode("utf-8", "backslashreplace"))
+
+    @contextlib.contextmanager
+    def _writing(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            raise OSError(
+                error.errno,
+                f"Cannot write {self.path}: {error.strerror}. The finished runs are safe in {LOG}. "
+                "Make room, or close the program that has the table open, then sweep again.",
+            ) from error
 
     def _write(self, file: Any, rows: Iterable[Row]) -> None:
         writer, last, start = csv.writer(file), None, []

@@ -7,7 +7,7 @@ import numbers
 import os
 import re
 import tomllib
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sized
 from pathlib import Path
 from typing import Any
 
@@ -25,7 +25,11 @@ MAX_RUNS = 100_000_000
 
 Source = str | os.PathLike[str] | Mapping[str, Any]
 
+_LISTS = ("depths", "readouts", "qubits")
+"""The options of which one value is a list."""
 _QUOTED = r"""\#.*|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+'"""
+# Where a `TwoStep` object has these, the study's own axes take their place.
+_TRAINING_DEFAULTS = {"optimizer": "tomography", "ry_only": False}
 _ELSEWHERE = {
     "journal": "A sweep resumes from its own folder, so leave it out.",
     "offline": "A sweep runs on simulators. Give --offline to noisy-ae estimate.",
@@ -39,10 +43,14 @@ _ELSEWHERE = {
 
 @attrs.frozen
 class Point:
-    """One value on an axis: the options that it sets, and the user's names for them."""
+    """One value on an axis: the options that it sets, and the user's names for them.
+
+    `defaults` are options that it sets unless another axis does.
+    """
 
     values: dict[str, Any]
     names: dict[str, str] = attrs.field(factory=dict)
+    defaults: dict[str, Any] = attrs.field(factory=dict)
 
 
 @attrs.frozen
@@ -78,6 +86,8 @@ class Study:
                     if twice := given.keys() & point.values.keys():
                         raise InputError(f"{min(twice)} is set by both the study and its method.")
                     given |= point.values
+                for point in points:
+                    given = point.defaults | given
                 names = {key: name for point in points for key, name in point.names.items()}
                 yield definitions.applicable(given, drop=True), names
 
@@ -116,15 +126,33 @@ def _study(table: Mapping[str, Any], folder: Path) -> Study:
     tables = list(tables) if spelling.is_list(tables) else []
     if not tables or not all(isinstance(case, Mapping) for case in tables):
         raise InputError("cases must be a list of tables. In TOML, head each with [[cases]].")
+    tables = [_keys(case) for case in tables]
+    # Counted before any axis is expanded, and again afterwards, when iterators have a length too.
+    sizes = (math.prod(_length(*axis) for axis in (shared | own).items()) for own in tables)
+    _check_size(sum(sizes), repeats)
     axes = _axes(shared)
-    cases = tuple(axes | _axes(_keys(case)) for case in tables)
-    study = Study(cases, repeats, folder)
-    if study.size > MAX_COMBINATIONS or study.size * repeats > MAX_RUNS:
-        raise InputError(
-            f"The study has {study.size:,} combinations and {repeats:,} repeats. The limits are "
-            f"{MAX_COMBINATIONS:,} combinations and {MAX_RUNS:,} runs, so split it."
-        )
+    study = Study(tuple(axes | _axes(own) for own in tables), repeats, folder)
+    _check_size(study.size, repeats, "at least ")
     return study
+
+
+def _check_size(size: int, repeats: int, qualifier: str = "") -> None:
+    if size > MAX_COMBINATIONS or size * repeats > MAX_RUNS:
+        raise InputError(
+            f"The study has {qualifier}{size:,} combinations and {repeats:,} repeats. The limits "
+            f"are {MAX_COMBINATIONS:,} combinations and {MAX_RUNS:,} runs, so split it."
+        )
+
+
+def _length(name: str, value: Any) -> int:
+    """Returns how many values an axis has, without making them. An iterator counts as one."""
+    if name == "parameters":
+        return symbols.count(value)
+    if isinstance(value, Mapping):
+        return len(value) if name in definitions.KEYWORDS else 1
+    if not spelling.is_list(value) or hasattr(value, "moments") or not isinstance(value, Sized):
+        return 1
+    return len(_values(name, value)) if name in _LISTS else spelling.length(value)
 
 
 def _keys(table: Mapping[str, Any], also: tuple[str, ...] = ()) -> dict[str, Any]:
@@ -155,14 +183,13 @@ def _axes(table: Mapping[str, Any]) -> dict[str, list[Point]]:
 def _values(name: str, value: Any) -> list[Any]:
     """Returns the values on an option's axis. A flat list of depths is one value, not an axis."""
     if name == "parameters":
-        return [
-            each or None for each in itertools.islice(symbols.points(value), MAX_COMBINATIONS + 1)
-        ]
+        points = symbols.points(value, MAX_COMBINATIONS + 1)
+        return [each or None for each in itertools.islice(points, MAX_COMBINATIONS + 1)]
     # A Cirq circuit can be iterated over, but is no list of values.
     if not spelling.is_list(value) or hasattr(value, "moments"):
         return [value]
     items = list(itertools.islice(value, MAX_COMBINATIONS + 1))
-    if name in ("depths", "readouts", "qubits") and items:
+    if name in _LISTS and items:
         single = [_is_one_item(name, item) for item in items]
         if all(single):
             return [items]
@@ -183,7 +210,9 @@ def _point(name: str, value: Any) -> Point:
     if value is None:
         return Point({})
     if name == "method" and hasattr(value, "collect"):
-        return Point(building.of_method(value))
+        options = building.of_method(value)
+        defaults = {key: v for key, v in _TRAINING_DEFAULTS.items() if options.get(key) == v}
+        return Point({key: options[key] for key in options if key not in defaults}, {}, defaults)
     if name == "seed" and not isinstance(value, str | numbers.Number):
         value = as_integer(value)
     return Point({name: definitions.parse(name, value)})
@@ -192,5 +221,9 @@ def _point(name: str, value: Any) -> Point:
 def _named(name: str, label: Any, value: Any) -> Point:
     value = definitions.parse(name, value)
     if definitions.is_word(name, value):
-        raise InputError(f"{value} has a name already. Write {name} = {value!r}.")
+        if label == value:
+            return Point({name: value})
+        raise InputError(
+            f"{value} has a name already. Write {name} = {value!r}, or make it the key."
+        )
     return Point({name: value}, {name: spelling.text(f"The name of a {name}", label)})

@@ -20,6 +20,7 @@ ERRORS_OF = {"theta": "θ", "value": "the value"}
 _NEEDED = ("theta", "theta_low", "theta_high", "queries_spent")
 _VALUES = ("value", "value_low", "value_high", "value_true")
 _OPTIONAL = ("theta_true", "survival_fitted", "qubit_count", "basis_queries", *_VALUES)
+_MEANS = ("queries_spent", "basis_queries", "survival_fitted", *_VALUES)
 # A true θ of 0 or π/2 is simulated only to rounding, while an interval ends there exactly.
 _ROUNDING = 1e-12
 
@@ -33,7 +34,8 @@ def summarize(runs: pd.DataFrame, *, by_seed: bool = False) -> pd.DataFrame:
 
     Returns:
         The options and symbols; `runs` and `failed`; the means of `queries_spent`, `basis_queries`,
-        `value`, `value_low` and `value_high`; `theta_true` and `value_true`; `rmse`, `bias` and
+        `survival_fitted`, `value`, `value_low` and `value_high`;
+        `theta_true` and `value_true`; `rmse`, `bias` and
         `coverage` of what `error_of` names, which is θ or a quantity's value; `rmse_error` and
         `coverage_error`; and the bounds on θ `query_limit`, `qcrb` and `flag_bound`. Where the
         truth is unknown, `rmse` is the scatter between runs, and there is no bias or coverage.
@@ -88,7 +90,7 @@ def _statistics(runs: pd.DataFrame) -> dict[str, Any]:
     held = (runs[f"{of}_low"] - slack <= truth) & (truth <= runs[f"{of}_high"] + slack)
     coverage = held.mean() if known else math.nan
     return {
-        **{name: runs[name].mean() for name in ("queries_spent", "basis_queries", *_VALUES)},
+        **{name: runs[name].mean() for name in _MEANS},
         "theta_true": runs["theta_true"].iloc[0] if known else math.nan,
         "error_of": of,
         "rmse": rmse,
@@ -111,7 +113,8 @@ def _bounds(row: dict[str, Any], runs: pd.DataFrame) -> dict[str, float]:
     survival, qubits = parse("survival", survival), int(qubits)
     if survival < 1:
         bounds["query_limit"] = theory.query_limit(row["queries_spent"], survival, qubits)
-    if pd.notna(row.get("depths")) and pd.notna(row.get("shots")):
+    # Under another channel the limit is still a fair yardstick, but a schedule's bounds are not.
+    if pd.isna(row.get("channel")) and pd.notna(row.get("depths")) and pd.notna(row.get("shots")):
         depths, shots = (
             parse("depths", row["depths"]),
             parse("shots", ",".join(shown(row["shots"]).split())),
@@ -172,6 +175,8 @@ def markdown(summary: pd.DataFrame) -> str:
     add("failed", "{:.0f}", summary["failed"].where(summary["failed"] > 0))
     add("queries spent", "{:,.0f}", summary["queries_spent"])
     add("basis queries", "{:,.0f}", summary["basis_queries"].where(summary["basis_queries"] > 0))
+    if "channel" in summary:
+        add("fitted survival", "{:.4f}", summary["survival_fitted"])
     if shows_values(summary):
         width = (summary["value_high"] - summary["value_low"]) / 2
         add("value ± half-width", "{:.7g} ± {:.1e}", summary["value"], width)

@@ -18,7 +18,7 @@ from cirq_noisy_ae.options import building, definitions
 from cirq_noisy_ae.studies import pools
 from cirq_noisy_ae.studies.batches import dispatch
 from cirq_noisy_ae.studies.cells import Cell, Parcel, Plan
-from cirq_noisy_ae.studies.folder import BASES, LOG, Log, open_log
+from cirq_noisy_ae.studies.folder import BASES, LOG, Log, make_folder, open_log
 from cirq_noisy_ae.studies.results_csv import Row, Table, read_table
 from cirq_noisy_ae.studies.study import Source, read_study
 from cirq_noisy_ae.studies.worker import Failure, Run, Training
@@ -30,7 +30,7 @@ _CAUSES_SHOWN = 5
 _TRAINING_OPTIONS = (
     *definitions.PROBLEM_OPTIONS,
     *(name for name in definitions.DEVICE_OPTIONS if name != "first_step"),
-    *("basis", "layers", "ry_only", "seed"),
+    *("basis", *definitions.ANSATZ_OPTIONS, "seed"),
 )
 
 
@@ -74,7 +74,8 @@ def sweep(
     Args:
         study: A TOML file or a mapping, with `estimate`'s options and `repeats` as keys. A list is
             an axis. In a mapping, `problem` may be a `Problem` or a `Quantity`, a list of them, or
-            a dict of them by name, and `parameters` any `cirq.Sweep` of its symbols.
+            a dict of them by name, and `parameters` any `cirq.Sweep` of its symbols. `ansatz`
+            and `optimizer` take what `TwoStep` does, in the same ways as `problem`.
         out: The folder that keeps the results as they come. The same call then makes only the
             runs that are missing or failed. With None nothing is kept.
         workers: How many local processes to use; by default one for each core. With 1 the runs
@@ -187,7 +188,7 @@ def _pretrain(
         if isinstance(basis, Failure):
             bases[training.cell.key] = basis
         else:
-            folder.mkdir(exist_ok=True)
+            make_folder(folder)
             basis.save(paths[training.cell.key])
         progress.report("Training bases", done, len(untrained))
     for key in sorted(trainings.keys() - bases.keys()):

@@ -40,9 +40,8 @@ class Training:
     def perform(self) -> Any:
         """Returns the basis."""
         problem, _, device = _bench(self.cell)
-        return building.build_basis(
-            self.cell.options | {"seed": self.cell.seed(0)}, problem, device
-        )
+        options = _opened(self.cell.part("basis", *definitions.ANSATZ_OPTIONS))
+        return building.build_basis(options | {"seed": self.cell.seed(0)}, problem, device)
 
 
 @attrs.frozen

@@ -15,7 +15,11 @@ COMMAND = [sys.executable, "-m", "cirq_noisy_ae"]
 def test_version_and_help(run):
     assert run("--version").out == f"noisy-ae {nae.__version__}\n"
     shown = run("estimate --help").out
-    assert all(f"--{name.replace('_', '-')}" in shown for name in OPTIONS if name != "problem")
+    assert all(
+        f"--{name.replace('_', '-')}" in shown
+        for name in OPTIONS
+        if name not in ("problem", "ansatz")
+    )
 
 
 @pytest.mark.parametrize("line", ["--help", "fit counts.csv"])

@@ -1,0 +1,149 @@
+"""Studies of a channel, and of the variational method's own choices."""
+
+import csv
+import errno
+import os
+
+import cirq
+import pandas as pd
+import pytest
+import sympy
+
+import cirq_noisy_ae as nae
+from cirq_noisy_ae.options import building, definitions
+from cirq_noisy_ae.studies.study import read_study
+
+PROBLEM = nae.sine_integral(2, 0.5)
+BASE = {"problem": "sine", "n": 2, "b_max": 0.5, "seed": 1}
+SCHEDULE = {"shots": 400, "depths": [0, 1, 2]}
+OWN_ANSATZ = cirq.Circuit(cirq.ry(sympy.Symbol(f"t{q.x}")).on(q) for q in PROBLEM.qubits[:-1])
+
+
+def stay(cost, start):
+    cost(start)
+    return start
+
+
+def again(row, device, method):
+    return nae.estimate(PROBLEM, device.reseeded(row.run_seed), method, seed=row.run_seed).theta
+
+
+@pytest.mark.parametrize("name", definitions.CHANNELS)
+def test_a_channel_is_cirqs_of_that_name(name):
+    options = definitions.resolve(BASE | {"channel": name.upper(), "channel_rate": "1/50"})
+    noise = building.build_device(options).driver.backend.noise
+    assert noise == nae.PerIteration(getattr(cirq, name)(0.02)) and "survival" not in options
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ({"channel": "measure", "channel_rate": 0.1}, "one of amplitude_damp"),
+        ({"channel": "bit_flip(0.1)", "channel_rate": 0.1}, "one of amplitude_damp"),
+        ({"channel": "bit_flip"}, "needs a channel_rate"),
+        ({"channel_rate": 0.1}, "needs a channel"),
+        ({"channel": "bit_flip", "channel_rate": 1.5}, "from 0 to 1"),
+        ({"channel": "bit_flip", "channel_rate": 0.1, "survival": 0.9}, "asks for another"),
+        ({"channel": "bit_flip", "channel_rate": 0.1, "two_qubit_error": 0.1}, "gate noise"),
+        ({"channel": "bit_flip", "channel_rate": 0.1, "device": "weber"}, "noise of its own"),
+    ],
+)
+def test_a_channel_that_cannot_be_meant_is_refused(options, words):
+    with pytest.raises(nae.InputError, match=words):
+        definitions.resolve(BASE | options)
+
+
+def test_channels_and_rates_are_axes_of_the_table_and_the_figures(tmp_path):
+    noise = {"channel": ["amplitude_damp", "phase_flip"], "channel_rate": [0.01, 0.04]}
+    rows = nae.sweep(BASE | SCHEDULE | noise | {"method": "mlae"}, workers=1)
+    assert len(rows) == 4 and "survival" not in rows
+    for row in rows.itertuples():
+        device = nae.Device(noise=nae.PerIteration(getattr(cirq, row.channel)(row.channel_rate)))
+        assert row.theta == again(row, device, nae.MLAE(**SCHEDULE))
+    figures = nae.study_figures(rows)
+    assert list(figures) == ["error", "coverage"] and not os.listdir(tmp_path)
+    panels = [(axes.get_title(), axes.get_xlabel()) for axes in figures["error"].axes]
+    assert panels == [(f"channel = {name}", "channel_rate") for name in noise["channel"]]
+    labels = [text.get_text() for text in figures["error"].legends[0].get_texts()]
+    assert not any("QCRB" in label or label == "query limit" for label in labels)
+    nae.plot_study(rows, tmp_path, formats=["png"])
+    assert "fitted survival" in (tmp_path / "summary.md").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize(
+    "method",
+    [SCHEDULE, {"method": nae.TwoStep(**SCHEDULE)}, {"method": {"a": nae.TwoStep(**SCHEDULE)}}],
+)
+def test_the_methods_own_choices_are_axes(method, tmp_path):
+    device = {"mine": nae.Device(noise=nae.Depolarizing(0.9))}
+    ansatzes = {"deep": nae.Ansatz(2), "own": OWN_ANSATZ}
+    optimizers = {"gradient": "gradient", "stay": stay}
+    axes = {"first_step": [0.1, 100], "ansatz": ansatzes, "optimizer": optimizers}
+    study = BASE | method | axes | {"device": device}
+    rows = nae.sweep(study, tmp_path, workers=1)
+    assert len(rows.drop_duplicates(list(axes))) == 8
+    for row in rows.itertuples():
+        on = nae.Device(noise=nae.Depolarizing(0.9), first_step=row.first_step)
+        own = {"ansatz": ansatzes[row.ansatz], "optimizer": optimizers[row.optimizer]}
+        assert row.theta == again(row, on, nae.TwoStep(**SCHEDULE, **own))
+    log = (tmp_path / "runs.jsonl").read_bytes()
+    nae.sweep(study, tmp_path, workers=1)
+    assert (tmp_path / "runs.jsonl").read_bytes() == log
+
+
+def test_layers_and_optimizers_vary_beside_a_two_step_object():
+    def stay_too(factor):
+        return lambda cost, start: factor * start
+
+    axes = {"layers": [1, 2], "ry_only": True, "optimizer": ["tomography", *map(stay_too, (1, 2))]}
+    rows = nae.sweep(BASE | axes | {"method": nae.TwoStep(**SCHEDULE)}, workers=1)
+    assert rows.error.isna().all() and len(rows.drop_duplicates(["layers", "optimizer"])) == 6
+
+
+@pytest.mark.filterwarnings("ignore:.*too shallow")
+def test_a_pretrained_basis_has_the_studys_ansatz(tmp_path):
+    nae.sweep(BASE | SCHEDULE | {"basis": "pretrained", "ansatz": OWN_ANSATZ}, tmp_path, workers=1)
+    (path,) = (tmp_path / "bases").iterdir()
+    assert len(list(nae.Basis.load(path).c0.all_operations())) == 2
+
+
+@pytest.mark.parametrize(
+    ("axes", "size"),
+    [
+        ({"parameters": cirq.Linspace("t", 0, 1, 10**9)}, 10**9),
+        ({"parameters": cirq.Product(*(cirq.Linspace(s, 0, 1, 1000) for s in "tuv"))}, 10**9),
+        ({"parameters": {"t": range(10**9)}, "survival": [0.9, 1]}, 2 * 10**9),
+        ({"parameters": [dict.fromkeys("abcdefgh", [*range(1000)]), {"a": 1}]}, 10**24 + 1),
+        ({"parameters": {"t": range(10**6)}, "seed": range(10**30)}, 10**36),
+    ],
+)
+def test_a_huge_study_is_counted_and_not_expanded(axes, size):
+    with pytest.raises(nae.InputError, match=f"has {size:,} combinations"):
+        read_study({"problem": PROBLEM} | axes)
+
+
+def test_a_carriage_return_in_a_name_stays_in_its_row(tmp_path):
+    rows = nae.sweep({"problem": {"one\rtwo": PROBLEM}, "queries": 300}, tmp_path, workers=1)
+    nae.plot_study(tmp_path, formats=["png"])
+    with open(tmp_path / "summary.csv", newline="", encoding="utf-8") as file:
+        assert [row["problem"] for row in csv.DictReader(file)] == ["one\rtwo"] == [*rows.problem]
+
+
+@pytest.mark.parametrize("good_writes", range(4))
+def test_a_failed_write_names_its_file_and_the_sweep_goes_on_later(
+    good_writes, tmp_path, monkeypatch
+):
+    study, fsync, writes = BASE | {"queries": 300}, os.fsync, iter(range(good_writes))
+
+    def filling(descriptor):
+        if not os.path.isdir(descriptor) and next(writes, None) is None:
+            raise OSError(errno.ENOSPC, "No space left on device")
+        fsync(descriptor)
+
+    with monkeypatch.context() as patch, pytest.raises(OSError, match="No space") as caught:
+        patch.setattr(os, "fsync", filling)
+        nae.sweep(study, tmp_path, workers=1)
+    assert str(tmp_path) in str(caught.value)
+    pd.testing.assert_frame_equal(
+        nae.sweep(study, tmp_path, workers=1), nae.sweep(study, workers=1)
+    )
