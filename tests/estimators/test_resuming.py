@@ -4,6 +4,7 @@ import cirq
 import pytest
 
 import cirq_noisy_ae as nae
+from tests.devices.remote.stand_ins import Billing
 
 PROBLEM = nae.sine_integral(2, 0.5)
 
@@ -55,6 +56,6 @@ def test_another_runs_journal_is_refused_and_left_as_it_is(tmp_path, change):
 
 def test_a_finished_journal_warns_if_the_sampler_may_be_another(tmp_path):
     call = {"method": nae.MLAE(10, (0, 1)), "seed": 2, "journal": tmp_path / "run.jsonl"}
-    first = nae.estimate(PROBLEM, nae.Device(cirq.Simulator(seed=0)), **call)
+    first = nae.estimate(PROBLEM, nae.Device(Billing()), **call)
     with pytest.warns(UserWarning, match="Nothing was run"):
         assert nae.estimate(PROBLEM, nae.Device(cirq.ZerosSampler()), **call) == first

@@ -7,6 +7,7 @@ whole chain. Classes go by name, because none of those libraries need be install
 import re
 import traceback
 from collections.abc import Iterator
+from typing import Any
 
 # A gateway gives these when it has passed a request on, and has had no proper reply.
 UNANSWERED_STATUSES = (502, 504, 520, 524)

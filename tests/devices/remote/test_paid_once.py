@@ -176,9 +176,9 @@ def test_a_job_that_times_out_in_the_queue_is_fetched_and_not_sent_again(path):
 @pytest.mark.parametrize(("name", "state"), [("IonQ", "canceled"), ("AQT", "error")])
 def test_only_a_job_that_failed_is_sent_again(path, name, state):
     service, device = vendor(name)
-    service.states["job0"] = state
+    service.states[service.name(0)] = state
     with service.serving():
-        with pytest.raises(nae.DeviceError, match="job0"):
+        with pytest.raises(nae.DeviceError, match=service.name(0)):
             nae.estimate(PROBLEM, device(), SHORT, journal=path)
         sent = len(service.jobs)
         result = nae.estimate(PROBLEM, device(), SHORT, journal=path)

@@ -93,7 +93,7 @@ def test_aqt_gets_no_more_shots_than_a_job_takes():
     with stand_ins.AQT().serving() as service:
         device = nae.Device(service.sampler(), target=IONS, twirls=0)
         run(device, PROBLEM, [nae.Job(nae.Setting(0), 4500)])
-        assert [job["repetitions"] for job in service.jobs.values()] == [2000, 2000, 500]
+        assert [job["repetitions"] for [job] in service.jobs.values()] == [2000, 2000, 500]
 
 
 @pytest.mark.parametrize("kind", [stand_ins.IonQ, stand_ins.AQT, stand_ins.Pasqal])
