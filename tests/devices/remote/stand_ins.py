@@ -262,6 +262,7 @@ class IBM(StandIn):
             _api_clients={"crn": client},
             _channel="ibm_quantum_platform",
             _backend_instance_groups=[],
+            _default_instance=False,
         )
         return runtime.IBMBackend(self.stored().configuration(), service, client, "crn")
 

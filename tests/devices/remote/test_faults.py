@@ -13,7 +13,6 @@ import requests
 import urllib3
 
 import cirq_noisy_ae as nae
-from cirq_noisy_ae.devices.remote import faults
 from cirq_noisy_ae.results.storage import journal
 from cirq_noisy_ae.results.storage.line_file import LineFile
 from tests.devices.remote import stand_ins
@@ -172,15 +171,10 @@ def test_ibms_target_is_asked_for_again_and_then_is_our_error():
 
 
 def test_an_earlier_error_that_the_caller_is_handling_says_nothing_of_a_later_one():
-    try:
-        raise ConnectionRefusedError
-    except ConnectionRefusedError:
-        with pytest.raises(requests.ReadTimeout) as later:
-            raise_read_timeout()
-    assert later.value.__context__ is not None
-    later.value.__traceback__ = later.value.__traceback__.tb_next
-    assert not faults.was_not_taken(later.value)
-
-
-def raise_read_timeout():
-    raise requests.ReadTimeout
+    with reached("cirq-aqt") as (service, device):
+        service.faults = {1: Late(requests.ReadTimeout)}
+        try:
+            raise ConnectionRefusedError
+        except ConnectionRefusedError:
+            with pytest.raises(nae.DeviceError, match=UNKNOWN):
+                nae.estimate(PROBLEM, device, Rounds())
