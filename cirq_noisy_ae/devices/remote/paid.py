@@ -1,10 +1,9 @@
 """What all back ends share whose shots are paid for: a service, and an account of each batch."""
 
 import abc
-import bisect
 from collections.abc import Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import attrs
 import cirq
@@ -83,10 +82,7 @@ class PaidBackend(Backend):
                 # A lower bound, which saves building a circuit that is far too long.
                 slots = len(self.compiler.compile(problem).iteration.slots)
                 self.service.check_length((job.setting.depth - 1) * slots)
-            # Every twirl has as many operations, so one stands for all.
-            one = [attrs.evolve(job, shots=1)]
-            order = Order(problem, one, np.random.default_rng(0), Ledger(asked(one)))
-            self.service.check(program.circuit for program in self._round([order])[0])
+            self.service.check([self._typical(problem, job)])
 
     def greatest_depth(self, problem: Problem) -> int | None:
         """Returns the deepest flag readout within the service's limit on operations, if it has one.
@@ -95,18 +91,16 @@ class PaidBackend(Backend):
         """
         if (most := self.service.most_operations) is None:
             return None
-
-        def too_long(depth: int) -> bool:
+        lengths = []
+        for depth in range(4):
+            circuit = self._typical(problem, Job(Setting(depth), 1))
             try:
-                self.check_length(problem, [Job(Setting(depth), 1)])
+                self.service.check([circuit])
             except InputError:
-                return True
-            return False
-
-        beyond = 1
-        while beyond <= most and not too_long(beyond):
-            beyond *= 2
-        return bisect.bisect(range(beyond), False, lo=beyond // 2 + 1, key=too_long) - 1
+                return max(depth - 1, 0)
+            lengths.append(self.service.operations(circuit))
+        # From there on, each iteration adds as many operations as the last.
+        return depth + (most - lengths[-1]) // max(lengths[-1] - lengths[-2], 1)
 
     def usual_depth(self, problem: Problem) -> int | None:
         """Keeps within the service's limit too."""
@@ -148,6 +142,14 @@ class PaidBackend(Backend):
                 f"had failed. {dispatch.BILLED_TWICE}"
             )
         return found
+
+    def _typical(self, problem: Problem, job: Job) -> Any:
+        """Returns a job's circuit in the service's form. Its other twirls are just as long."""
+        one = [attrs.evolve(job, shots=1)]
+        [program], _ = self._round(
+            [Order(problem, one, np.random.default_rng(0), Ledger(asked(one)))]
+        )
+        return program.circuit
 
     def _round(self, orders: Sequence[Order]) -> tuple[list[Program], list[int]]:
         steps = self._sizes([job.shots for order in orders for job in order.jobs])

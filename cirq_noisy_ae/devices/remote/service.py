@@ -88,6 +88,10 @@ class Service(abc.ABC):
     def check(self, circuits: Iterable[Any]) -> None:  # noqa: B027
         """Raises `InputError` if the service would refuse a circuit."""
 
+    def operations(self, circuit: Any) -> int:
+        """Returns a circuit's length, as `most_operations` counts it."""
+        return len(list(circuit.all_operations()))
+
     def check_length(self, operations: int) -> None:
         """Raises `InputError` if a circuit of that many operations is too long for the service."""
         if self.most_operations is not None and operations > self.most_operations:

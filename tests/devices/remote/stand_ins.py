@@ -126,7 +126,7 @@ class StandIn:
 
 
 class IonQ(StandIn):
-    def sampler(self, target="qpu", retry_seconds=0, **keywords):
+    def sampler(self, target="qpu", retry_seconds=60, **keywords):
         import cirq_ionq
 
         service = cirq_ionq.Service(HOST, api_key="none", max_retry_seconds=retry_seconds)
@@ -257,14 +257,15 @@ class IBM(StandIn):
             connection_parameters=dict,
         )
         client, service = RuntimeClient(account), object.__new__(runtime.QiskitRuntimeService)
+        backend = runtime.IBMBackend(self.stored().configuration(), service, client, "crn")
         vars(service).update(
             _active_api_client=client,
             _api_clients={"crn": client},
             _channel="ibm_quantum_platform",
             _backend_instance_groups=[],
-            _default_instance=False,
+            backend=lambda name: backend,
         )
-        return runtime.IBMBackend(self.stored().configuration(), service, client, "crn")
+        return backend
 
     @staticmethod
     @functools.cache
@@ -277,7 +278,7 @@ class IBM(StandIn):
         from ibm_quantum_schemas.executor.version_2_0 import ParamsModel
 
         job = ParamsModel.model_validate(json.loads(body)["params"]).quantum_program
-        circuits = sum(int(np.prod(item.shape)) for item in job.items)
+        circuits = sum(item.circuit_arguments.shape[0] for item in job.items)
         return {"id": self.take(job, job.shots, circuits), "backend": None}
 
     def get(self, path, body, headers):

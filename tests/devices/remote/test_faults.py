@@ -35,10 +35,6 @@ REFUSALS = [429, 500, 503, exhausted, ConnectionRefusedError]
 OTHERS = [404, EMPTY, Killed, *map(Late, [EMPTY, Killed, requests.ConnectionError, 504])]
 
 
-class Finished(Exception):
-    """Spares the fit, which these tests do not need."""
-
-
 class Rounds:
     def __init__(self, rounds=1):
         self.rounds = rounds
@@ -46,14 +42,16 @@ class Rounds:
     def collect(self, run):
         for _ in range(self.rounds):
             run.send([nae.Job(nae.Setting(0), 20)])
-        raise Finished
 
 
 def attempt(problem, device, path, method, **named):
-    """Returns what ended one process's run."""
-    with pytest.raises((Finished, Killed, nae.DeviceError)) as ended:
-        nae.estimate(problem, restarted(device), method, seed=1, journal=path, **named)
-    return ended.value
+    """Returns the error that ends one process's run, or None if that finishes."""
+    try:
+        # The simplest fit is the quickest.
+        nae.estimate(problem, restarted(device), method, model="noiseless", journal=path, **named)
+    except (Killed, nae.DeviceError) as error:
+        return error
+    return None
 
 
 def counted(path):
@@ -64,15 +62,15 @@ def counted(path):
 
 def outcome(problem, service, device, path, method):
     """Runs to the end, and returns how: `at once`, `resumed`, or only with `resend`."""
-    service.billed, ended = 0, attempt(problem, device, path, method)
-    how = "at once"
-    if not isinstance(ended, Finished):
+    service.billed = 0
+    how, ended = "at once", attempt(problem, device, path, method)
+    if ended is not None:
         how, ended = "resumed", attempt(problem, device, path, method)
-    if not isinstance(ended, Finished):
+    if ended is not None:
         billed = service.billed
         assert UNKNOWN in str(ended) and "resend=True" in str(ended)
         assert UNKNOWN in str(attempt(problem, device, path, method)) and service.billed == billed
-        assert isinstance(attempt(problem, device, path, method, resend=True), Finished)
+        assert attempt(problem, device, path, method, resend=True) is None
         how = "resend"
     assert counted(path) == 20 * method.rounds * (1 + (problem is SUM))
     assert how == "resend" or service.billed == counted(path)
@@ -135,7 +133,7 @@ def test_a_job_that_the_service_no_longer_knows_is_sent_again_only_if_asked(rout
         ended = str(attempt(PROBLEM, device, path, Rounds()))
         assert UNKNOWN in ended and json.loads(lines[-3])["sent"].split()[0] in ended
         assert service.billed == 20
-        assert isinstance(attempt(PROBLEM, device, path, Rounds(), resend=True), Finished)
+        assert attempt(PROBLEM, device, path, Rounds(), resend=True) is None
     assert (service.billed, counted(path)) == (40, 20)
 
 
@@ -147,7 +145,7 @@ def test_a_job_that_failed_is_sent_again_by_the_next_call(route, tmp_path):
         service.states[service.name(0)] = "error" if "aqt" in route else "failed"
         ended = attempt(PROBLEM, device, path := tmp_path / "run.jsonl", Rounds())
         assert service.name(0) in str(ended) and UNKNOWN not in str(ended)
-        assert isinstance(attempt(PROBLEM, device, path, Rounds()), Finished)
+        assert attempt(PROBLEM, device, path, Rounds()) is None
     assert len(service.jobs) == 2
 
 
@@ -155,7 +153,7 @@ def test_cirq_ionqs_own_retries_do_not_repeat_a_job_whose_reply_was_lost():
     ionq = pytest.importorskip("cirq_ionq")
     with stand_ins.IonQ().serving() as service:
         service.faults = {1: 503, 2: Late(requests.ConnectionError)}
-        device = nae.Device(service.sampler(retry_seconds=60), target=ionq.ForteNativeGateset())
+        device = nae.Device(service.sampler(), target=ionq.ForteNativeGateset())
         with pytest.raises(nae.DeviceError, match=f"{UNKNOWN}.*With no journal"):
             nae.estimate(PROBLEM, device, Rounds())
     assert len(service.jobs) == 1

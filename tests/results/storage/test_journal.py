@@ -3,7 +3,6 @@ import json
 import os
 import resource
 
-import attrs
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -52,35 +51,53 @@ def test_the_sample_of_version_1_resumes_with_its_own_seeds(path):
     assert load_counts(path) == Source(COUNTS, 0.9, "auto", IDENTITY["method"], {"estimate": 7})
 
 
-def _write_version_2(path):
-    """Two parts share a job. One has its result, and the other waits for it and lacks 10 shots."""
+def _write_version_3(path):
+    """Two parts share a job, and then one of them is stopped as it sends another."""
     with _open(path) as run:
-        a, b = run.part("a"), run.part("b", attrs.evolve(EMPTY, scale=2.0))
-        b.append(BATCHES[0])
-        done, begun = (part.ledger([Asked(Setting(1), 30, "estimate")]) for part in (a, b))
-        done.qubits = ("q(4)", "q(5)")
-        done.sent("id 1", Share(0, [Piece(0, None, 30)]))
-        begun.received([(Piece(0, 0, 10), {0: 4, 1: 6})])
-        begun.sent("id 1", Share(1, [Piece(0, 1, 10)]))
-        done.received([(Piece(0, None, 30), {0: 9, 1: 21})], "id 1")
-        a.append(done.tallies())
+        a, b = (run.part(name).ledger([Asked(Setting(1), 30, "estimate")]) for name in "ab")
+        pieces = {a: Share(0, [Piece(0, None, 30)]), b: Share(1, [Piece(0, 0, 10)])}
+        a.sending(40)
+        with a.together():
+            for ledger, share in pieces.items():
+                ledger.sent("id 1", share)
+        with a.together():
+            for ledger, (_, [piece]) in pieces.items():
+                ledger.received([(piece, {0: 4, 1: piece.shots - 4})], "id 1")
+        run.part("a").append(a.tallies())
+        b.sending(20)
 
 
-def test_the_sample_of_version_2_keeps_parts_tickets_and_qubits(path):
-    _write_version_2(path)
-    for data in (path.read_bytes(), (SAMPLES / "journal_v2.jsonl").read_bytes()):
+def test_the_sample_of_version_3_has_a_shared_job_on_one_line_and_a_job_in_doubt(path):
+    _write_version_3(path)
+    for data in (path.read_bytes(), (SAMPLES / "journal_v3.jsonl").read_bytes()):
         a, b = (journal.parse(data)[0].parts[name] for name in "ab")
-        assert (a.all_counts().outcomes(1), a.qubits) == ((9, 21), ("q(4)", "q(5)"))
-        assert (a.unfinished, b.batches, b.counts.scale) == (None, BATCHES[:1], 2.0)
-        assert b.unfinished.waiting == {"id 1": (1, (Piece(0, 1, 10),))}
-        assert b.unfinished.missing(Piece(0, twirl, 10) for twirl in range(3)) == [0, 0, 10]
-        assert [tally.outcomes for tally in b.unfinished.tallies()] == [(4, 6)]
+        assert (a.all_counts().outcomes(1), b.all_counts().outcomes(1)) == ((4, 26), (4, 6))
+        assert (a.traffic, b.unfinished.traffic, b.unfinished.in_doubt) == ((1, 1), (0, 1), 20)
+        assert [line.count(b"id 1") for line in data.splitlines() if b"id 1" in line] == [2, 2]
+
+
+@pytest.mark.parametrize("version", [2, 3])
+def test_only_earlier_versions_know_a_method_without_its_hash(path, version):
+    path.write_bytes(WHOLE.replace(b'"version": 1', b'"version": %d' % version))
+    refused = pytest.raises(InputError, match="its method is")
+    with refused if version == 3 else contextlib.nullcontext():
+        _open(path, method=f"{IDENTITY['method']} #0123456789abcdef").close()
+
+
+def test_the_sample_of_version_2_keeps_parts_tickets_and_qubits():
+    parts = journal.parse((SAMPLES / "journal_v2.jsonl").read_bytes())[0].parts
+    a, b = parts["a"], parts["b"]
+    assert (a.all_counts().outcomes(1), a.qubits) == ((9, 21), ("q(4)", "q(5)"))
+    assert (a.unfinished, b.batches, b.counts.scale) == (None, BATCHES[:1], 2.0)
+    assert b.unfinished.waiting == {"id 1": (1, (Piece(0, 1, 10),))}
+    assert b.unfinished.missing(Piece(0, twirl, 10) for twirl in range(3)) == [0, 0, 10]
+    assert [tally.outcomes for tally in b.unfinished.tallies()] == [(4, 6)]
 
 
 @QUICK
-@given(st.data())
-def test_any_change_to_version_2_gives_counts_or_our_error(data):
-    lines = [*map(json.loads, (SAMPLES / "journal_v2.jsonl").read_text().splitlines())]
+@given(st.data(), st.sampled_from(["journal_v2.jsonl", "journal_v3.jsonl"]))
+def test_any_change_to_a_later_version_gives_counts_or_our_error(data, sample):
+    lines = [*map(json.loads, (SAMPLES / sample).read_text().splitlines())]
     spoil(lines, data)
     with contextlib.suppress(InputError):
         contents, _ = journal.parse("\n".join(map(json.dumps, lines)).encode())

@@ -67,8 +67,12 @@ class AQT(VendorService):
                     f"A circuit uses qubit {width - 1}, and AQT's end at {_MOST_QUBITS - 1}. "
                     "Give the Device other qubits."
                 )
-            some = dict.fromkeys(cirq.parameter_names(circuit), 0.1)
-            self.check_length(len(list(_operations(cirq.resolve_parameters(circuit, some)))))
+            self.check_length(self.operations(circuit))
+
+    def operations(self, circuit: cirq.AbstractCircuit) -> int:
+        """Returns how many operations the circuit goes out as."""
+        some = dict.fromkeys(cirq.parameter_names(circuit), 0.1)
+        return len(list(_operations(cirq.resolve_parameters(circuit, some))))
 
     def prepared(self, circuit: cirq.AbstractCircuit) -> cirq.AbstractCircuit:
         """Drops the measurement, and turns each idle qubit by nothing, so that it is counted."""

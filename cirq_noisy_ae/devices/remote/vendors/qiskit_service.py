@@ -48,9 +48,13 @@ class QiskitService(Queue):
         self._jobs: dict[str, Any] = {}
 
     def check(self, circuits: Iterable[Any]) -> None:
-        """Refuses circuits that are too long. All of a circuit's measurements count as one."""
+        """Refuses circuits that are too long."""
         for circuit in circuits if self.most_operations else ():
-            self.check_length(circuit.size() - circuit.count_ops()["measure"] + 1)
+            self.check_length(self.operations(circuit))
+
+    def operations(self, circuit: Any) -> int:
+        """Returns the gates, and one more for all the measurements."""
+        return circuit.size() - circuit.count_ops()["measure"] + 1
 
     def warnings(self, deepest: Callable[[], cirq.Circuit]) -> list[str]:
         """Returns the provider's."""

@@ -16,6 +16,7 @@ from tests.devices.remote.vendors.test_cirq_vendors import WIDE, all_jobs, asser
 
 qiskit = pytest.importorskip("qiskit")
 info = pytest.importorskip("qiskit.quantum_info")
+qasm2 = pytest.importorskip("qiskit.qasm2")
 
 PROBLEM = nae.sine_integral(2, 0.9)
 JOBS = [nae.Job(j.setting, 1500, j.change, j.values) for j in every_readout(PROBLEM)]
@@ -30,16 +31,16 @@ class TwoRounds:
 def circuits(home):
     with open(home / "jobs.csv") as file:
         rows = list(csv.DictReader(file))
-    return {row["file"]: (qiskit.qasm2.load(home / row["file"]), int(row["shots"])) for row in rows}
+    return {row["file"]: (qasm2.load(home / row["file"]), int(row["shots"])) for row in rows}
 
 
-def answered(home):
+def answered(home, least=0):
     rng, found = np.random.default_rng(1), {}
     for name, (circuit, shots) in circuits(home).items():
         read = [circuit.find_bit(op.qubits[0]).index for op in circuit if op.name == "measure"]
         state = info.Statevector(circuit.remove_final_measurements(inplace=False))
         counts = enumerate(
-            rng.multinomial(shots, state.probabilities(read).round(12) * (1 - 1e-11))
+            rng.multinomial(max(shots, least), state.probabilities(read).round(12) * (1 - 1e-11))
         )
         found[name] = {f"{bits:0{circuit.num_clbits}b}": int(n) for bits, n in counts if n}
     return found
@@ -95,14 +96,15 @@ def test_a_spare_qubit_is_told_from_the_flag_in_either_bit_order(tmp_path, order
     with pytest.raises(nae.Pending):
         estimate()
     counts = answered(home := tmp_path / "round_0")
-    # The first file reads the flag at depth 0. Seven of its bad shots get a spare qubit at 1.
+    # The first file reads the flag at depth 0. Seven bad shots and three good get a spare at 1.
     first = counts[min(counts)]
     first["000"], first["010"] = first["000"] - 7, 7
+    first["001"], first["011"] = first["001"] - 3, 3
     counts = {name: {b[::order]: n for b, n in own.items()} for name, own in counts.items()}
     (home / "counts.json").write_text(json.dumps(counts))
     result = estimate()
     marked, *rest = result.counts
-    assert len(result.spare) == 1 and marked.spoiled == (7, 0)
+    assert len(result.spare) == 1 and marked.spoiled == (7, 3)
     assert_are_of(nae.Counts([attrs.evolve(marked, spoiled=()), *rest], qubits=5), WIDE, jobs)
 
 
@@ -143,6 +145,7 @@ def changed(name, entry):
         (lambda counts: json.dumps({k + "x": v for k, v in counts.items()}), "earlier round's"),
         (lambda counts: json.dumps(counts).replace('{"0":', '{"0": 1, "0":', 1), "twice"),
         (changed(0, {"0": 5}), "circuit_000.*has 5 shots"),
+        (changed(0, {"0": 2**62}), "no processor has run"),
         (changed(0, {"0": 0.25, "1": 0.75}), "whole number"),
         (changed(0, {"0": 751, "1": -1}), "whole number"),
         (changed(0, {"0": float("nan")}), "whole number"),

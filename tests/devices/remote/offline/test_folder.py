@@ -1,6 +1,7 @@
 """An offline folder serves one run, mends its waiting round, and says what it asks for."""
 
 import json
+import shutil
 
 import cirq
 import numpy as np
@@ -97,3 +98,54 @@ def test_a_sum_of_pauli_strings_is_amplified_over_several_rounds(tmp_path):
     assert (tmp_path / "round_1").exists()
     # Four standard errors of plain sampling with as many queries.
     assert result.value == pytest.approx(np.cos(0.7) - 2 * np.sin(0.7), abs=0.11)
+
+
+def to_the_end(folder, problem, method, least=0):
+    """Returns the result and the shots run, by a service that runs at least so many of a circuit."""
+    billed = 0
+    while True:
+        try:
+            return go(folder, problem, method, seed=1), billed
+        except nae.Pending as pending:
+            counts = answered(pending.folder, least)
+            (pending.folder / "counts.json").write_text(json.dumps(counts))
+            billed += sum(sum(each.values()) for each in counts.values())
+
+
+def three_terms():
+    a, b = cirq.LineQubit.range(2)
+    state = cirq.Circuit(cirq.ry(0.7)(a), cirq.CNOT(a, b))
+    return nae.observable(state, cirq.Z(a) - 2 * cirq.X(a) * cirq.X(b) + cirq.X(a))
+
+
+class TwoRounds:
+    def collect(self, run):
+        for depth in (0, 1):
+            run.send([nae.Job(nae.Setting(depth), 40)])
+
+
+@pytest.mark.parametrize("problem", [PROBLEM, three_terms()], ids=["problem", "sum"])
+def test_a_journal_cut_after_any_line_finds_every_count_in_the_folder_again(tmp_path, problem):
+    whole, billed = to_the_end(tmp_path / "whole", problem, TwoRounds())
+    lines = (tmp_path / "whole" / "journal.jsonl").read_text().splitlines()
+    assert whole.shots == billed
+    for cut in range(1, len(lines)):
+        folder = shutil.copytree(tmp_path / "whole", tmp_path / str(cut))
+        (folder / "journal.jsonl").write_text("\n".join(lines[:cut]))
+        assert to_the_end(folder, problem, TwoRounds()) == (whole, 0), cut
+
+
+@pytest.mark.parametrize(
+    ("problem", "method"),
+    [
+        (PROBLEM, nae.MLAE(20, (0, 1))),
+        (PROBLEM, nae.TwoStep(100, (0, 1))),
+        (PROBLEM, nae.Adaptive(queries=3000, max_rounds=3, max_depth=2)),
+        (three_terms(), nae.Adaptive(queries=3000, max_depth=1)),
+    ],
+)
+def test_more_shots_than_were_asked_for_are_used_and_counted(tmp_path, problem, method):
+    result, billed = to_the_end(tmp_path, problem, method, least=100)
+    asked = [each.read_text().split()[1:] for each in tmp_path.glob("round_*/jobs.csv")]
+    assert result.shots == billed > sum(int(row.split(",")[1]) for rows in asked for row in rows)
+    assert to_the_end(tmp_path, problem, method) == (result, 0)

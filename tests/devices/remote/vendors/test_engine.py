@@ -1,11 +1,15 @@
 """Google's configurations, job ids and warnings, on its local engine."""
 
 import types
+from unittest import mock
 
 import cirq
 import cirq_google
+import duet
+import numpy as np
 import pytest
-from cirq_google.engine import simulated_local_job, virtual_engine_factory
+from cirq_google.engine import engine_client, simulated_local_job, virtual_engine_factory
+from google.api_core import exceptions
 
 import cirq_noisy_ae as nae
 from tests.devices.remote.stand_ins import Killed
@@ -76,3 +80,65 @@ def test_a_resumed_run_fetches_its_jobs_and_keeps_its_qubits(processor, tmp_path
     assert [program.get_circuit().all_qubits() for program in processor.list_programs()] == [
         began
     ] * 2
+
+
+class Stream:
+    """Google's real `EngineJob`, whose stream raises each of `errors` in turn.
+
+    The engine has made those jobs if `made`. All others are the local engine's.
+    """
+
+    def __init__(self, processor, errors, made=False):
+        self.errors, self.made, self.local = list(errors), made, processor.run_sweep
+        self.processor, self.find = processor, processor.get_program
+        processor.run_sweep, processor.get_program = self.run_sweep, self.get_program
+
+    def job(self, future=None):
+        missing = mock.AsyncMock(side_effect=engine_client.EngineException("no such job", 404))
+        context = types.SimpleNamespace(client=mock.Mock(get_job_async=missing), timeout=10)
+        return cirq_google.EngineJob("project", "program", "job", context, job_result_future=future)
+
+    def run_sweep(self, **named):
+        if self.made or not self.errors:
+            job = self.local(**named)
+        return self.job(duet.failed_future(self.errors.pop(0))) if self.errors else job
+
+    def get_program(self, name):
+        try:
+            return self.find(name)
+        except KeyError:
+            return mock.Mock(get_job=lambda _: self.job())
+
+    def device(self):
+        device = device_of(self.processor)
+        device.driver.backend.service.safe_to_resend = False
+        return device
+
+
+@pytest.mark.parametrize("made", [False, True])
+def test_a_429_on_the_stream_is_tried_again_and_no_job_runs_twice(processor, made):
+    device = Stream(processor, [exceptions.ResourceExhausted("quota")] * 2, made).device()
+    result = nae.estimate(PROBLEM, device, SHORT)
+    jobs = [job for program in processor.list_programs() for job in program.list_jobs()]
+    assert sum(each.repetitions for job in jobs for each in job.results()) == result.shots
+
+
+def test_a_429_that_lasts_is_reported_as_what_it_is(processor):
+    device = Stream(processor, [exceptions.ResourceExhausted("quota")] * 99).device()
+    with pytest.raises(nae.DeviceError, match="4 times in a row.* did not take .*429 quota"):
+        nae.estimate(PROBLEM, device, SHORT)
+
+
+@pytest.mark.parametrize("table", ["gate_pauli_errors", "readout_errors"])
+def test_a_value_that_is_not_a_number_is_not_taken_for_a_good_one(table):
+    rates = cirq_google.engine.load_device_noise_properties("rainbow")
+    target = cirq_google.engine.create_device_from_processor_id("rainbow")
+
+    def flag():
+        return nae.plan(PROBLEM, nae.Device(target=target, calibration=rates)).qubits[-1]
+
+    best, entries = flag(), getattr(rates, table)
+    for key in entries:
+        if best in getattr(key, "qubits", [key]):
+            entries[key] = np.nan * np.array(entries[key])
+    assert flag() != best

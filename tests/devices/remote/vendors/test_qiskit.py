@@ -1,16 +1,19 @@
-"""Qiskit's back ends, on Aer, and IBM's own sampler in its local mode."""
+"""Qiskit's simulators, and a provider that we know nothing of."""
 
 import json
 import pickle
 import sys
+import types
 
 import numpy as np
 import pytest
 
 import cirq_noisy_ae as nae
 from cirq_noisy_ae.devices.remote.vendors import aer_noise
+from tests.devices.remote.test_dispatch import reply
 from tests.devices.remote.vendors.test_cirq_vendors import WIDE, assert_reads_its_source
 
+providers = pytest.importorskip("qiskit.providers")
 generic = pytest.importorskip("qiskit.providers.fake_provider")
 aer = pytest.importorskip("qiskit_aer")
 stored = pytest.importorskip("qiskit_ibm_runtime.fake_provider")
@@ -46,6 +49,7 @@ class Strict(generic.GenericBackendV2):
         ("ecr rz sx", {"twirls": 2, "twirl_pulses": False}),
         ("cz rz sx", {"twirls": 0, "qubits": [3, 1, 2]}),
         ("rxx r rz", {"twirls": 2}),
+        ("cz r", {"twirls": 2}),
     ],
 )
 def test_every_readout_is_native_and_gives_the_outcomes_of_its_source(gates, options):
@@ -66,6 +70,72 @@ def test_qubits_are_chosen_by_their_errors_and_broken_couplers_are_left_out():
     assert {qubit.x for qubit in nae.plan(PROBLEM, nae.Device.qiskit(backend)).qubits} == {2, 3, 4}
     with pytest.raises(nae.InputError, match="connected"):
         nae.plan(nae.sine_integral(4, 0.5), nae.Device.qiskit(backend))
+
+
+@pytest.mark.parametrize("missing", [None, float("nan")])
+@pytest.mark.parametrize("name", ["cx", "sx", "measure"])
+def test_a_coupler_or_qubit_with_no_calibration_value_is_avoided(name, missing):
+    backend = Strict()
+    for each in ("cx", "sx", "measure"):
+        for properties in backend.target[each].values():
+            properties.error = 0.01
+
+    def chosen():
+        return tuple(qubit.x for qubit in nae.plan(SMALL, nae.Device.qiskit(backend)).qubits)
+
+    first = chosen()
+    at = next(pair for pair in backend.target["cx"] if {*pair} == {*first})
+    backend.target[name][at if name == "cx" else first[-1:]].error = missing
+    assert {*chosen()} != {*first} if name != "measure" else chosen()[-1] != first[-1]
+
+
+class Unknown(providers.BackendV2):
+    """Another vendor's back end, with binary counts, no memory, and polls that fail at first."""
+
+    max_circuits = 3
+
+    def __init__(self, failures=0):
+        super().__init__(name="unknown")
+        self.failures, self.sizes, self.billed = failures, [], 0
+        self._target = generic.GenericBackendV2(3, ["cz", "r"], noise_info=False).target
+
+    target = property(lambda self: self._target)
+    _default_options = classmethod(lambda cls: providers.Options())
+
+    def run(self, circuits, shots, **options):
+        self.sizes.append(len(circuits))
+        self.billed, self.given, name = (
+            self.billed + shots * len(circuits),
+            options,
+            len(self.sizes),
+        )
+        found = aer.AerSimulator().run(circuits, shots=shots, seed_simulator=name).result()
+        for number, each in enumerate(found.results):
+            each.data.counts = dict(found.get_counts(number))
+
+        def result():
+            self.failures -= 1
+            if self.failures >= 0:
+                raise reply(503)
+            return found
+
+        return types.SimpleNamespace(job_id=lambda: name, result=result, status=lambda: "RUNNING")
+
+
+def test_any_other_provider_gives_its_own_counts_and_a_failed_poll_sends_nothing_again():
+    device = nae.Device.qiskit(backend := Unknown(failures=2), twirls=2, options={"priority": 1})
+    assert_reads_its_source(device, PROBLEM)
+    assert (backend.billed, max(backend.sizes), backend.given) == (device.shots, 3, {"priority": 1})
+
+
+def test_a_job_that_such_a_provider_cannot_find_again_stops_the_run(tmp_path):
+    call = {"method": nae.MLAE(8, (0,)), "journal": tmp_path / "run.jsonl"}
+    backend = Unknown(failures=4)
+    for message in ("503", "no retrieve_job.*cannot be known"):
+        with pytest.raises(nae.DeviceError, match=message):
+            nae.estimate(SMALL, nae.Device.qiskit(backend), **call)
+    assert len(backend.sizes) == 1
+    assert nae.estimate(SMALL, nae.Device.qiskit(backend), **call, resend=True).queries == 8
 
 
 def test_a_run_resumes_on_its_qubits_after_another_coupler_has_broken(tmp_path):
@@ -129,7 +199,9 @@ def test_the_noise_of_a_few_qubits_is_the_whole_models():
 
 def test_a_stored_processor_runs_in_a_study_by_any_spelling(tmp_path):
     study = {"problem": "sine", "n": 1, "device": "FakeManilaV2", "method": "mlae", "twirls": 1}
-    rows = nae.sweep(study | {"shots": 50, "depths": "0,1", "repeats": 2}, workers=1)
+    rows = nae.sweep(
+        study | {"shots": 500, "depths": "0,1", "b_max": 1.0, "repeats": 2, "seed": 1}, workers=1
+    )
     assert list(rows.device) == ["fake_manila"] * 2
     assert rows.theta.nunique() == 2
 
