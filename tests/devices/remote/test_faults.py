@@ -84,9 +84,6 @@ def at_each_request(route, problem, kinds, folder):
         attempt(problem, device, folder / "whole.jsonl", Rounds())
         methods = list(service.methods)
         for (number, method), fault in itertools.product(enumerate(methods, 1), kinds):
-            if (route, method, fault) == ("qiskit-ionq", "POST", Late(504)):
-                # That client sends the job again by itself, and tells no one.
-                continue
             service.faults, path = {service.requests + number: fault}, folder / f"{found.total()}"
             found[method, fault, outcome(problem, service, device, path, Rounds())] += 1
     return found

@@ -1,7 +1,10 @@
 """How each provider of Qiskit back ends starts a job, finds it again, and gives its counts."""
 
+import copy
 import dataclasses
+import functools
 import importlib
+import inspect
 import json
 import types
 import uuid
@@ -41,10 +44,11 @@ class Provider:
         at_once: The most jobs to have waiting.
         most_operations: The most operations in one circuit, if there is such a limit.
         runs_as_written: Whether it is known to leave circuits as they are.
+        local: Whether it is a simulator in this process, whose jobs cost nothing.
     """
 
     most_operations: int | None = None
-    runs_as_written = False
+    runs_as_written = local = False
 
     def __init__(self, backend: Any, options: Mapping[str, Any]) -> None:
         self.backend, self.options = backend, options
@@ -101,8 +105,15 @@ class IonQProvider(Provider):
         options = {"error_mitigation": off, **self.options}
         # The client draws the ideal simulator's shots, and one seed would repeat them in each job.
         options["sampler_seed"] = seed
+        # The client's own retries would repeat a job after a gateway's timeout, so copies of the
+        # back end and the client send it just once.
+        backend, client = copy.copy(self.backend), copy.copy(self.backend.client)
+        submit: Any = getattr(type(client), "submit_job", None)
+        if hasattr(submit, "__wrapped__"):
+            client.submit_job = functools.partial(inspect.unwrap(submit), client)
+            vars(backend)["_client"] = client
         [circuit] = _bound(pubs)
-        return self.backend.run(circuit, **options, shots=shots)
+        return backend.run(circuit, **options, shots=shots)
 
     def warnings(self) -> list[str]:
         """Says so unless the gates are native."""
@@ -123,7 +134,7 @@ class AQTProvider(Provider):
 
     def __init__(self, backend: Any, options: Mapping[str, Any]) -> None:
         super().__init__(backend, options)
-        self._cloud = hasattr(backend, "workspace_id")
+        self._cloud, self.local = hasattr(backend, "workspace_id"), hasattr(backend, "simulator")
         # With direct access, a job of several circuits sends each in turn, and hides their ids.
         most = backend.max_circuits if self._cloud else 1
         self.limits = Limits(
@@ -205,6 +216,8 @@ class IBM(_Primitive):
 
 class Simulator(_Primitive):
     """Qiskit's simulators. A stored processor checks IBM's options, as a rehearsal should."""
+
+    local = True
 
     def __init__(self, backend: Any, options: Mapping[str, Any]) -> None:
         super().__init__(backend, options)

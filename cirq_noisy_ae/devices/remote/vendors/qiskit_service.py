@@ -41,7 +41,8 @@ class QiskitService(Queue):
         dispatch.retried(lambda: backend.target, f"The gates and errors of {backend.name}")
         self.backend, self.provider = backend, provider_of(backend, options)
         self.name = f"Qiskit {backend.name}{self.provider.options_text()}"
-        self.is_simulator = self.safe_to_resend = isinstance(self.provider, Simulator)
+        self.is_simulator = isinstance(self.provider, Simulator)
+        self.safe_to_resend = self.provider.local
         self.limits, self.at_once = self.provider.limits, self.provider.at_once
         self.most_operations = self.provider.most_operations
         self.restrict(limits)

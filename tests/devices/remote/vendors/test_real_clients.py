@@ -173,3 +173,12 @@ def test_dynamical_decoupling_reaches_ibm_and_is_said_to_do_nothing_on_a_stored_
 def test_bad_options_and_limits_are_refused_at_once(named, message):
     with pytest.raises(nae.InputError, match=message), reached("qiskit-ibm-runtime", **named):
         pass
+
+
+@pytest.mark.parametrize("route", ["qiskit-aqt-provider"])
+def test_aqts_offline_simulator_gives_the_outcomes_of_the_source(route):
+    resource = pytest.importorskip("qiskit_aqt_provider._offline_sim.resource")
+    simulator = pytest.importorskip("qiskit_aer").AerSimulator()
+    config = resource.OfflineSimulatorResourceConfig("ideal", 5, simulator)
+    device = nae.Device.qiskit(resource.OfflineSimulatorResource(config), twirls=2)
+    assert_reads_its_source(device, PROBLEM)
