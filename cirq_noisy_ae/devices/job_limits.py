@@ -8,8 +8,10 @@ import numpy as np
 
 from cirq_noisy_ae import checks
 
-# Where shots must be equal, a job aims at no more circuits than this, and may have twice as many.
+# Where all circuits of a job need the same shots, a setting with more shots is repeated. The shots
+# of one circuit are then chosen so that a job has about so many circuits, and at most twice that.
 _CIRCUITS = 300
+# Within that, a typical setting gets circuits of these shots, or this many if it has few shots.
 _SHOTS_A_CIRCUIT, _CIRCUITS_A_SETTING = 32, 4
 
 
@@ -83,6 +85,7 @@ def rounded(shots: Sequence[int], queries: Sequence[int], twirls: int | None) ->
 
 
 def _size(shots: Sequence[int], twirls: int | None) -> int:
+    """Returns the shots that one circuit should have, in a round with these `shots`."""
     middle = int(np.median(shots))
     fine = middle // twirls if twirls else min(_SHOTS_A_CIRCUIT, middle // _CIRCUITS_A_SETTING)
     return max(-(-sum(shots) // _circuits(shots, twirls)), fine, 1)

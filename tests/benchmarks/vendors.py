@@ -219,7 +219,7 @@ def ionq(bench):
     import cirq_ionq
 
     with stand_ins.IonQ().serving() as service:
-        device = nae.Device(service.sampler(), target=cirq_ionq.AriaNativeGateset())
+        device = nae.Device(service.sampler(), target=cirq_ionq.ForteNativeGateset())
         nae.estimate(nae.sine_integral(2, 0.5), device, nae.MLAE(200, (0, 1, 2, 4)), seed=1)
     report("IonQ: jobs of `MLAE` with four depths", (len(service.jobs), 0), most=16)
 

@@ -88,7 +88,7 @@ class Ledger:
         self.together: Callable[[], AbstractContextManager[None]] = contextlib.nullcontext
         self.write: Callable[[Fields], None] | None = None
         self._opened = False
-        # By job and twirl. A service may return fewer shots than it was sent, and is paid for all.
+        # The shots that were sent, by job and twirl. Those are paid for, however many come back.
         self._covered: list[Counter[int | None]] = [Counter() for _ in self.asked]
         self._returned: dict[tuple[int, int | None], Counter[int]] = {}
 

@@ -101,7 +101,7 @@ def test_a_sum_of_pauli_strings_is_amplified_over_several_rounds(tmp_path):
 
 
 def to_the_end(folder, problem, method, least=0):
-    """Returns the result and the shots run, by a service that runs at least so many of a circuit."""
+    """Returns the result and the shots run, where a circuit gets at `least` so many."""
     billed = 0
     while True:
         try:
