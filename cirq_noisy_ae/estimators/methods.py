@@ -6,7 +6,6 @@ from typing import Any, Protocol, runtime_checkable
 
 from cirq_noisy_ae import checks
 from cirq_noisy_ae.errors import InputError
-from cirq_noisy_ae.estimators.method_text import describe as describe
 from cirq_noisy_ae.estimators.run import Run
 from cirq_noisy_ae.results.fit import with_answer
 from cirq_noisy_ae.results.result import Result

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import cirq_noisy_ae as nae
-from cirq_noisy_ae.estimators.methods import describe
+from cirq_noisy_ae.estimators.method_text import describe
 
 PROBLEM = nae.sine_integral(2, 0.5)
 THETA = nae.true_theta(PROBLEM)
