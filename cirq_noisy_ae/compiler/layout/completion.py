@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import cirq
 import numpy as np
 
-from cirq_noisy_ae.compiler.gates.endings import Division
+from cirq_noisy_ae.compiler.gates.endings import Division, deferred
 from cirq_noisy_ae.compiler.gates.lowering import preparation
 from cirq_noisy_ae.compiler.gates.synthesis import Gate, simplified, two_wire_count
 from cirq_noisy_ae.compiler.layout.arrangements import Arrangement
@@ -45,7 +45,9 @@ def completed(
         preparation(division.finish or (), numbers, spare, used=division.reflected)
         for spare in (None, size)[: 1 + (size in layout)]
     )
-    finish = simplified(min(options, key=two_wire_count), clean=[*waiting, size])
+    # Only errors on the way to the flag raise the background that hides a rare event.
+    finish = min(options, key=lambda gates: two_wire_count(deferred(gates, size - 1)[0]))
+    finish = simplified(finish, clean=[*waiting, size])
 
     home = list(core.home)
     for number in _by_first_gate(waiting, finish):
