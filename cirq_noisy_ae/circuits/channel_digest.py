@@ -4,6 +4,7 @@ Gates count by their matrices. A function counts by its code and by every value 
 its defaults, the variables that it has captured, and the globals that it names.
 """
 
+import dis
 import hashlib
 import inspect
 import sys
@@ -86,20 +87,22 @@ def _members(kind: type) -> list[Any]:
 
 
 def _readable(function: Any) -> list[Any]:
-    names = sorted(set(_names(function.__code__)))
+    loads = sorted(set(_loads(function.__code__)))
     held = [cell.cell_contents for cell in function.__closure__ or ()]
-    held += [function.__globals__[name] for name in names if name in function.__globals__]
+    held += [function.__globals__.get(name) for is_global, name in loads if is_global]
     # A rate may be read from a module of the user's, as `settings.rate`.
     modules = [each for each in held if inspect.ismodule(each) and not _is_installed(each.__name__)]
-    held += [vars(module).get(name) for module in modules for name in names]
+    held += [vars(module).get(name) for module in modules for _, name in loads]
     return [function.__code__, function.__defaults__, function.__kwdefaults__, held]
 
 
-def _names(code: CodeType) -> Iterator[str]:
-    yield from code.co_names
-    for constant in code.co_consts:
-        if isinstance(constant, CodeType):
-            yield from _names(constant)
+def _loads(code: CodeType) -> Iterator[tuple[bool, str]]:
+    """Yields each name that the code reads, after whether it is a global and not an attribute."""
+    for instruction in dis.get_instructions(code):
+        if instruction.opcode in dis.hasname:
+            yield instruction.opname == "LOAD_GLOBAL", instruction.argval
+        elif isinstance(instruction.argval, CodeType):
+            yield from _loads(instruction.argval)
 
 
 def _is_installed(module: str | None) -> bool:

@@ -109,7 +109,10 @@ class PerIteration:
 
     @functools.cached_property
     def _digest(self) -> str:
-        return digest(self._channel)
+        if type(self) is PerIteration:
+            return digest(self._channel)
+        # A subclass may make its operations from code and attributes of its own.
+        return digest([type(self), vars(self)])
 
     def __eq__(self, other: object) -> bool:
         return self._digest == other._digest if isinstance(other, PerIteration) else NotImplemented
