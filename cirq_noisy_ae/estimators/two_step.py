@@ -89,10 +89,12 @@ class TwoStep:
 
     def _check(self, run: Run) -> None:
         """Refuses, before any shot, what would fail in the second step."""
-        qubits = (*run.register, run.flag)
-        basis = self.basis or Basis(qubits, cirq.FrozenCircuit(), cirq.FrozenCircuit())
-        basis.check_qubits(qubits)
-        run.check([basis.job(Setting(max(self.depths), "variational"), 1)])
+        deepest = Setting(max(self.depths), "variational")
+        if self.basis is not None:
+            self.basis.check_qubits((*run.register, run.flag))
+            run.check([self.basis.job(deepest, 1)])
+        else:
+            run.check([ansatz_fit.sample_job(run, self.ansatz, deepest)])
 
     def _first_step(self, run: Run, shots: Sequence[int]) -> Basis:
         """Algorithm 3: reads the flag at each depth, while the register's qubits train B′."""

@@ -89,6 +89,12 @@ def is_useful(ansatz: Ansatz, size: int) -> bool:
     return size > 1 and layers <= _LAYERS[-1] and (layers - 2) * size <= 2.5 * (2**size - 1)
 
 
+def sample_job(run: Run, ansatz: AnsatzLike, setting: Setting) -> Job:
+    """Returns a job with the gates of the ansatz's B′ at arbitrary angles, to check or to count."""
+    change = chosen(template(ansatz, run.register), run.flag).circuit
+    return Job(setting, 1, change, dict.fromkeys(cirq.parameter_names(change), 0.5))
+
+
 def loss_per_layer(run: Run, ansatz: AnsatzLike, survival: float) -> float:
     """Returns by how much the gates of one more layer of B′ lower each branch's overlap².
 
@@ -98,12 +104,8 @@ def loss_per_layer(run: Run, ansatz: AnsatzLike, survival: float) -> float:
     if not (isinstance(ansatz, Ansatz) and run.counts.gate_noise and survival < 1):
         return 0.0
 
-    def with_layers(layers: int) -> Job:
-        change = chosen(Ansatz(layers, ansatz.rz).circuit(run.register), run.flag).circuit
-        values = dict.fromkeys(cirq.parameter_names(change), 0.5)
-        return Job(Setting(0, "training"), 1, change, values)
-
-    layer = run.two_qubit_gates(with_layers(2)) - run.two_qubit_gates(with_layers(1))
+    one, two = (sample_job(run, Ansatz(n, ansatz.rz), Setting(0, "training")) for n in (1, 2))
+    layer = run.two_qubit_gates(two) - run.two_qubit_gates(one)
     iteration = run.two_qubit_gates(Job(Setting(2), 1)) - run.two_qubit_gates(Job(Setting(1), 1))
     return -math.log(max(survival, 1e-12)) * layer / max(iteration, 1)
 

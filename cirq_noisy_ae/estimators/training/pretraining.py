@@ -11,6 +11,7 @@ from cirq_noisy_ae import checks, progress
 from cirq_noisy_ae.circuits.ansatz import Ansatz
 from cirq_noisy_ae.circuits.experiments import Job
 from cirq_noisy_ae.devices.device import Device, checked_device
+from cirq_noisy_ae.errors import InputError
 from cirq_noisy_ae.estimators import ladder
 from cirq_noisy_ae.estimators.run import Run
 from cirq_noisy_ae.estimators.training import ansatz_fit, own_optimizer, probing
@@ -102,9 +103,18 @@ class _Training:
         self._least_loss = math.inf
         self._best: tuple[float, Basis] | None = None
 
-    def find_depths(self) -> None:
+    def find_depths(self, ansatz: ansatz_fit.AnsatzLike) -> None:
         """Estimates θ and the survival roughly, to learn at which depth each branch shows best."""
-        depths = ladder.depths(_DEEPEST)
+        for deepest in range(_DEEPEST, -1, -1):
+            try:
+                setting = Setting(deepest, "training")
+                self.run.check([ansatz_fit.sample_job(self.run, ansatz, setting)])
+                break
+            except InputError:
+                # A processor may limit the length of a circuit.
+                if not deepest:
+                    raise
+        self._deepest, depths = deepest, ladder.depths(deepest)
         shots = min(200, self._max_queries // (10 * sum(2 * depth + 1 for depth in depths)))
         self.run.send([Job(Setting(depth), shots, purpose="training") for depth in depths])
         self.refit()
@@ -112,7 +122,7 @@ class _Training:
     def refit(self) -> None:
         """Fits θ and the survival to all the flag's readings so far."""
         self.x = self.run.fit().best
-        self._depths, self._queries_per_shot = probing.cheapest_depths(self.x, _DEEPEST)
+        self._depths, self._queries_per_shot = probing.cheapest_depths(self.x, self._deepest)
 
     @property
     def left(self) -> int:
@@ -206,7 +216,7 @@ def _by_tomography(training: _Training, ansatz: ansatz_fit.AnsatzLike) -> str:
     """Estimates the branch states from four times the shots in each round. Returns why it ended."""
     run = training.run
     trainer = probing.Trainer(run, ansatz, math.inf)
-    training.find_depths()
+    training.find_depths(ansatz)
     queries = training.queries(4 * min(2 ** len(run.register), 256) / training.goal)
     for _ in range(_TOMOGRAPHY_ROUNDS):
         is_last = queries > training.free / 2
@@ -231,7 +241,7 @@ def _by_descent(training: _Training, ansatz: ansatz_fit.AnsatzLike) -> str:
     """Descends in rounds. After a stall it adds a layer, or else doubles the shots."""
     descent, factor, is_last = Descent(training.run, ansatz), 1.0, False
     training.history = descent.cost.history
-    training.find_depths()
+    training.find_depths(ansatz)
     while not (training.reached or is_last):
         # Shot noise in the gradient leaves a loss in proportion to the angles over the shots of a
         # shifted circuit. So the shots grow as the loss falls.
@@ -256,7 +266,7 @@ def _by_own_optimizer(
     """Calls the user's optimiser, and again with one more layer for as long as that helps."""
     cost = LocalCost(training.run, ansatz)
     training.history = cost.history
-    training.find_depths()
+    training.find_depths(ansatz)
     while True:
         _, ran_out = own_optimizer.minimize(optimizer, cost, training.schedule(training.free))
         training.check(cost.trained(), training.goal)
