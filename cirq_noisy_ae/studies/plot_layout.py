@@ -16,8 +16,8 @@ from cirq_noisy_ae.studies import canvas
 from cirq_noisy_ae.studies.results_csv import column, symbol_columns
 from cirq_noisy_ae.studies.summary import (
     axis_names,
+    distinguishing,
     shown,
-    telling,
 )
 
 PANELS_A_PAGE = 12
@@ -45,17 +45,17 @@ class Layout:
         self.x = x = x or _default_axis(summary)
         source, options = _MEASURED.get(x, x), axis_names(summary)
         if source not in summary or summary[source].isna().all():
-            axes = ", ".join(["queries", *telling(summary, options)])
+            axes = ", ".join(["queries", *distinguishing(summary, options)])
             raise InputError(f"No run of this study has {x}. Plot against one of {axes}.")
         rows = summary.assign(along=_budget(summary) if x == "queries" else summary[source])
         of_panels = axis_names(summary, _OF_PANELS)
         if x == "theta":
-            self._of_panels = telling(rows, [n for n in _OF_PANELS if n not in _SETS_THETA])
+            self._of_panels = distinguishing(rows, [n for n in _OF_PANELS if n not in _SETS_THETA])
         else:
-            self._of_panels = telling(rows, of_panels, [x] if x in of_panels else [])
+            self._of_panels = distinguishing(rows, of_panels, [x] if x in of_panels else [])
         self._of_series = ["method"] if "method" in rows and x != "method" else []
         given = [*self._of_panels, *self._of_series, "along"]
-        self._of_series += telling(rows, options, given)
+        self._of_series += distinguishing(rows, options, given)
         self.ticks: list[str] = []
         if rows[source].dtype.kind in "iuf":
             rows["place"] = rows[source]
@@ -144,7 +144,9 @@ def longest_symbol(summary: pd.DataFrame, least: int = 1) -> str | None:
 def _default_axis(summary: pd.DataFrame) -> str:
     if symbol := longest_symbol(summary, PANELS_A_PAGE):
         return symbol
-    varied = {name: summary[name].nunique() for name in telling(summary, axis_names(summary))}
+    varied = {
+        name: summary[name].nunique() for name in distinguishing(summary, axis_names(summary))
+    }
     if any(name in summary and summary[name].nunique() > 1 for name in _BUDGETS):
         return "queries"
     numeric = [name for name in varied if varied[name] > 1 and summary[name].dtype.kind in "iuf"]

@@ -136,7 +136,9 @@ def flag_bound(
     return theory.classical_bound(schedule, theta, survival, qubits, unknown=unknown)
 
 
-def telling(frame: pd.DataFrame, names: Iterable[str], given: Sequence[str] = ()) -> list[str]:
+def distinguishing(
+    frame: pd.DataFrame, names: Iterable[str], given: Sequence[str] = ()
+) -> list[str]:
     """Returns those of `names` that tell apart rows which `given` and the earlier ones do not."""
     chosen: list[str] = []
     groups = len(frame.drop_duplicates(list(given))) if given else 1
@@ -162,7 +164,7 @@ def markdown(summary: pd.DataFrame) -> str:
     """Returns a summary as a Markdown table, with the options that differ between its rows."""
     options = axis_names(summary)
     names = [name for name in options if name in summary and summary[name].nunique() > 1]
-    names += telling(summary, options, names)
+    names += distinguishing(summary, options, names)
     columns = {name: [shown(value) for value in summary[name]] for name in names}
 
     def add(title: str, form: str, *values: pd.Series) -> None:

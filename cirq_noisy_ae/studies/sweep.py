@@ -21,7 +21,7 @@ from cirq_noisy_ae.studies.cells import Cell, Parcel, Plan
 from cirq_noisy_ae.studies.folder import BASES, LOG, Log, make_folder, open_log
 from cirq_noisy_ae.studies.results_csv import Row, Table, read_table
 from cirq_noisy_ae.studies.study import Source, read_study
-from cirq_noisy_ae.studies.worker import Failure, Run, Training
+from cirq_noisy_ae.studies.worker import Estimate, Failure, Training
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -161,7 +161,7 @@ def _make_runs(
         else:
             ready.append((cell, basis))
     total = sum(1 for cell, _ in ready for _ in log.missing(cell, repeats))
-    runs = (Run(cell, r, basis) for cell, basis in ready for r in log.missing(cell, repeats))
+    runs = (Estimate(cell, r, basis) for cell, basis in ready for r in log.missing(cell, repeats))
     progress.report("Runs", 0, total)
     for batch in dispatch(pool, runs, total):
         yield [

@@ -16,12 +16,12 @@ from cirq_noisy_ae.version import __version__
 
 # The most work that a kill can cost each worker, beside the run that it is in.
 BATCH_SECONDS = 0.5
-_KEPT = 2
+_CACHE_SIZE = 2
 
-_shelves: dict[str, dict[str, Any]] = {}
+_caches: dict[str, dict[str, Any]] = {}
 # A Dask worker may have several threads, and devices' caches are not made for sharing. Runs hold
 # the interpreter's lock most of the time, so little is lost by taking turns.
-_turn = threading.Lock()
+_lock = threading.Lock()
 
 
 @attrs.frozen
@@ -39,13 +39,13 @@ class Training:
 
     def perform(self) -> Any:
         """Returns the basis."""
-        problem, _, device = _bench(self.cell)
-        options = _opened(self.cell.part("basis", *definitions.ANSATZ_OPTIONS))
+        problem, _, device = _problem_and_device(self.cell)
+        options = _unpickled(self.cell.part("basis", *definitions.ANSATZ_OPTIONS))
         return building.build_basis(options | {"seed": self.cell.seed(0)}, problem, device)
 
 
 @attrs.frozen
-class Run:
+class Estimate:
     """One estimate. `basis` is the pretrained basis, for a cell that asks for one."""
 
     cell: Cell
@@ -56,7 +56,7 @@ class Run:
         """Returns the numbers of the run's row."""
         from cirq_noisy_ae.estimators.estimate import estimate
 
-        problem, truth, device, given = _kept("method", self.cell.key, self._prepare)
+        problem, truth, device, given = _cached("method", self.cell.key, self._prepare)
         method = building.build_method(given)
         seed = self.cell.seed(self.repeat)
         keywords = building.estimate_keywords(self.cell.options | {"seed": seed})
@@ -65,14 +65,14 @@ class Run:
         return _row(result) | truth | {"basis_queries": None if basis is None else basis.queries}
 
     def _prepare(self) -> tuple[Any, ...]:
-        problem, truth, device = _bench(self.cell)
-        given = _opened(self.cell.part(*(definitions.OPTIONS.keys() - {"problem", "device"})))
+        problem, truth, device = _problem_and_device(self.cell)
+        given = _unpickled(self.cell.part(*(definitions.OPTIONS.keys() - {"problem", "device"})))
         if self.basis is not None:
             given["basis"] = pickle.loads(self.basis.data)
         return problem, truth, device, given
 
 
-Task = Run | Training
+Task = Estimate | Training
 
 
 def perform(tasks: Sequence[Task]) -> list[Any]:
@@ -81,7 +81,7 @@ def perform(tasks: Sequence[Task]) -> list[Any]:
     Runs take from milliseconds to hours, so no count of them makes a good batch.
     """
     outcomes = []
-    with _turn, progress.listening(None):
+    with _lock, progress.listening(None):
         deadline = time.monotonic() + BATCH_SECONDS
         for task in tasks:
             try:
@@ -102,19 +102,21 @@ def perform_pickled(version: str, tasks: bytes) -> bytes:
 
 def forget() -> None:
     """Frees what this process has kept."""
-    with _turn:
-        _shelves.clear()
+    with _lock:
+        _caches.clear()
 
 
-def _bench(cell: Cell) -> tuple[Any, dict[str, float], Any]:
+def _problem_and_device(cell: Cell) -> tuple[Any, dict[str, float], Any]:
     """Returns the cell's problem, its true values and its device, with their warm caches."""
     of_problem, of_device = (
         cell.part(*definitions.PROBLEM_OPTIONS),
         cell.part(*definitions.DEVICE_OPTIONS),
     )
-    problem = _kept("problem", of_problem.key, lambda: building.build_problem(_opened(of_problem)))
-    truth = _kept("truth", of_problem.key, lambda: _truth(problem))
-    device = _kept("device", of_device.key, lambda: building.build_device(_opened(of_device)))
+    problem = _cached(
+        "problem", of_problem.key, lambda: building.build_problem(_unpickled(of_problem))
+    )
+    truth = _cached("truth", of_problem.key, lambda: _truth(problem))
+    device = _cached("device", of_device.key, lambda: building.build_device(_unpickled(of_device)))
     return problem, truth, device
 
 
@@ -155,14 +157,14 @@ def _truth(problem: Any) -> dict[str, float]:
     return {"theta_true": theta, "value_true": value}
 
 
-def _opened(cell: Cell) -> dict[str, Any]:
+def _unpickled(cell: Cell) -> dict[str, Any]:
     return cell.options | {name: pickle.loads(parcel.data) for name, parcel in cell.parcels}
 
 
-def _kept(kind: str, key: str, make: Callable[[], Any]) -> Any:
+def _cached(kind: str, key: str, make: Callable[[], Any]) -> Any:
     """Returns the thing of that kind and key, from the last few if it is among them."""
-    shelf = _shelves.setdefault(kind, {})
-    shelf[key] = shelf.pop(key) if key in shelf else make()
-    while len(shelf) > _KEPT:
-        del shelf[next(iter(shelf))]
-    return shelf[key]
+    cache = _caches.setdefault(kind, {})
+    cache[key] = cache.pop(key) if key in cache else make()
+    while len(cache) > _CACHE_SIZE:
+        del cache[next(iter(cache))]
+    return cache[key]

@@ -137,9 +137,11 @@ def test_a_basis_file_is_known_by_its_content(tmp_path):
 
 
 def test_a_failed_run_is_recorded_and_tried_again(tmp_path, monkeypatch):
-    perform = worker.Run.perform
+    perform = worker.Estimate.perform
     with monkeypatch.context() as patch:
-        patch.setattr(worker.Run, "perform", lambda run: 1 / 0 if run.repeat == 1 else perform(run))
+        patch.setattr(
+            worker.Estimate, "perform", lambda run: 1 / 0 if run.repeat == 1 else perform(run)
+        )
         with pytest.warns(UserWarning, match="1 of 3 runs failed"):
             frame = sweep(tmp_path)
     assert frame.error.fillna("").tolist() == ["", "ZeroDivisionError: division by zero", ""]

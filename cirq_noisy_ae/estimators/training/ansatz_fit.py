@@ -148,17 +148,18 @@ def synthesize(
     if not isinstance(ansatz, Ansatz):
         return _fit(template(ansatz, register), register, states, [{}, {}], [1e-6] * 2, rng, 4)
 
-    # Each real parameter that is fitted to the shots adds this much loss.
-    unit = np.array([0.6 / (branch.worth + 1) for branch in branches])
-    freedom = (2**size - 1) * (1 if real else 2)
-    goals = np.maximum(0.15 * freedom * unit, enough)
+    # A loss is 1 − overlap². Shot noise adds this much for each real parameter that is fitted.
+    shot_loss = np.array([0.6 / (branch.clean_shots + 1) for branch in branches])
+    state_parameters = (2**size - 1) * (1 if real else 2)
+    # Fitting an estimate much more closely than its own error would gain nothing.
+    goals = np.maximum(0.15 * state_parameters * shot_loss, enough)
     if ansatz.layers is not None:
         return _fit(ansatz.circuit(register), register, states, values, goals, rng, 3)
 
     def expected_loss(losses: Sequence[float], layers: int) -> float:
         """Akaike's estimate of both losses with the true states, and the noise of the gates."""
-        fitted = min(layers * size * (1 if real else 2), freedom)
-        of_states = np.minimum(losses + (2 * fitted - freedom) * unit, 1)
+        fitted = min(layers * size * (1 if real else 2), state_parameters)
+        of_states = np.minimum(losses + (2 * fitted - state_parameters) * shot_loss, 1)
         return float((1 - (1 - of_states) * math.exp(-layer_loss * (layers - 1))).sum())
 
     best = last = _fit(best.circuit, register, states, values, goals, rng, 1)

@@ -104,7 +104,7 @@ class Branch:
     purity: float
 
     @property
-    def worth(self) -> float:
+    def clean_shots(self) -> float:
         """About how many noiseless shots these are worth."""
         return float(self.weight.sum() * self.purity**2)
 
@@ -115,8 +115,8 @@ class Branch:
         places = np.arange(z.shape[1] - 1, -1, -1).astype(self.bitstring.dtype)
         signs = 1 - 2 * (self.bitstring[:, None] >> places & 1).astype(float)
         normal = np.einsum("o,oqa,oqb->qab", self.weight, axes, axes) + 0.5 * np.eye(3)
-        pull = np.einsum("o,oq,oqa->qa", self.weight, signs, axes)
-        return np.linalg.solve(normal, pull[..., None])[..., 0] / self.purity
+        moments = np.einsum("o,oq,oqa->qa", self.weight, signs, axes)
+        return np.linalg.solve(normal, moments[..., None])[..., 0] / self.purity
 
     def state(self, real: bool) -> np.ndarray:
         """Returns the pure state of greatest likelihood, by Fisher scoring."""
@@ -127,35 +127,37 @@ class Branch:
         shots = np.repeat(table.sum(axis=1), dimension)
         rows, seen = rows.reshape(-1, dimension), table.ravel()
         rows = rows.real if real else rows
-        # A little noise is always allowed for, so that one stray shot cannot be impossible.
+        # A little noise is always allowed for, so that one misread shot cannot be impossible.
         purity = min(self.purity, 1 - dimension / (seen.sum() + 4 * dimension))
         floor = (1 - purity) / dimension
 
-        def score(state: np.ndarray) -> float:
+        def log_likelihood(state: np.ndarray) -> float:
             return float(seen @ np.log(purity * np.abs(rows @ state) ** 2 + floor))
 
-        def climb(state: np.ndarray) -> tuple[float, np.ndarray]:
-            height, damping = score(state), 1.0
+        def maximise(state: np.ndarray) -> tuple[float, np.ndarray]:
+            likelihood, damping = log_likelihood(state), 1.0
             for _ in range(60):
                 amplitudes = rows @ state
                 chances = purity * np.abs(amplitudes) ** 2 + floor
                 slope = 2 * purity * amplitudes.conj()[:, None] * rows
                 slope -= np.outer(slope @ state, state.conj())
                 slopes = slope if real else np.hstack([slope.real, -slope.imag])
-                pull = (seen / chances) @ slopes
+                gradient = (seen / chances) @ slopes
                 fisher = (slopes.T * (shots / chances)) @ slopes
-                step = np.linalg.solve(fisher + damping * np.eye(len(pull)), pull)
-                if step @ pull < 0.05:
+                step = np.linalg.solve(fisher + damping * np.eye(len(gradient)), gradient)
+                if step @ gradient < 0.05:
                     break
                 trial = state + (step if real else step[:dimension] + 1j * step[dimension:])
                 trial /= np.linalg.norm(trial)
-                if (reached := score(trial)) > height:
-                    state, height, damping = trial, reached, max(damping / 3, 1)
+                if (reached := log_likelihood(trial)) > likelihood:
+                    state, likelihood, damping = trial, reached, max(damping / 3, 1)
                 else:
                     damping = 5 * damping + 0.1 * seen.sum()
-            return height, state
+            return likelihood, state
 
-        # Two starts: the spectral one of phase retrieval, and the best product state.
+        # The likelihood has local maxima, so there are two starts. One is the best product state.
+        # The other is the spectral start of phase retrieval: the state most like the outcomes that
+        # came more often than under pure noise.
         excess = 1 - (shots / dimension + 1) / (seen + 0.3 * shots / dimension + 1)
         spectral = np.linalg.eigh((rows.conj().T * (excess * shots)) @ rows)[1][:, -1]
         layer = np.reshape(undoing(self.bloch_vectors()), (1, 2, -1))
@@ -163,7 +165,7 @@ class Branch:
         if real:
             product = (product / np.exp(1j * np.angle(product[np.abs(product).argmax()]))).real
         starts = (spectral, product / np.linalg.norm(product))
-        return max(map(climb, starts), key=lambda found: found[0])[1].astype(complex)
+        return max(map(maximise, starts), key=lambda found: found[0])[1].astype(complex)
 
 
 def branches(tallies: Iterable[Tally], theta: float, survival: float, size: int) -> list[Branch]:
