@@ -67,6 +67,9 @@ class Run:
         if journal is not None and journal.counts.coherent_error > self.counts.coherent_error:
             # Its batches ran under fewer twirls, or another calibration.
             self.counts = attrs.evolve(self.counts, coherent_error=journal.counts.coherent_error)
+        if journal is not None and journal.counts.other_noise:
+            # Its batches may have run on another sampler, whose noise is not known.
+            self.counts = attrs.evolve(self.counts, other_noise=True)
         self.queued = device.driver.backend.queued
         self.usual_depth = device.driver.backend.usual_depth(problem)
         self.limits = device.driver.backend.limits
