@@ -92,6 +92,7 @@ class NativeBackend(Backend):
         return attrs.evolve(
             counts,
             qubits=compiled.reflected,
+            width=len(problem.qubits) if compiled.reflected < len(problem.qubits) else None,
             good_fraction=compiled.good_fraction,
             gate_noise=noisy_gates,
             # No twirl reaches a channel that comes between two iterations.

@@ -6,7 +6,7 @@ from collections import Counter
 import numpy as np
 
 from cirq_noisy_ae.inference.counts import Setting
-from cirq_noisy_ae.inference.model import Array
+from cirq_noisy_ae.inference.rows import Array
 
 _RATIO = 1.45
 # Tapered ladders from the top down: each rung's length over the top's, and its shots.
@@ -14,7 +14,6 @@ _STEPS: Array = np.arange(128, dtype=np.float64)
 _STEERED = 1.25**-_STEPS, np.round(1 + 0.7 * _STEPS)
 # Labib's (arXiv:2609.02715), whose second rung tells the top's mirror images apart.
 _FIXED = np.insert(_RATIO ** -_STEPS[:-1], 1, 1 / 1.3), 1.0 + _STEPS
-SPREAD = 0.3  # The part of each round that real noise gets across all depths.
 
 
 def depths(deepest: int) -> list[int]:
@@ -82,14 +81,3 @@ def remainder(budget: int, longest: int) -> Counter[Setting]:
         flag = Setting((min(budget, longest) - 1) // 2)
         shots[flag], budget = divmod(budget, flag.queries)
     return shots
-
-
-def spread(budget: float, deepest: int) -> dict[int, int]:
-    """Returns the shots by depth that share out `SPREAD` of a round's `budget`."""
-    rungs = depths(deepest)
-    return {depth: int(SPREAD * budget / len(rungs) / (2 * depth + 1)) for depth in rungs}
-
-
-def spread_depth(best: int) -> int:
-    """Returns how deep the spread goes, given the depth with the most information a query."""
-    return max(2 * best, 5)

@@ -155,13 +155,17 @@ class Counts:
         gate_noise: Whether the counts come from native gates, each with its own noise.
         coherent_error: The coherent error, in radians an iteration, that twirling may have left.
         fit_from_round: Earlier rounds are paid for but not fitted.
-        other_noise: Whether the device may have other noise than the paper's, which a fit then
-            assumes only if the checks have been run and have passed.
+        other_noise: Whether the device may have other noise than the paper's.
         twirled: Whether the circuits were twirled.
         rounding: How far a simulator's arithmetic may have moved θ.
         spare: The names of the clean qubits that the circuits used beyond the problem's.
         overlap_shots: For each branch, the shots that a pretrained basis turned to |0…0⟩ when it
             was measured, and those that it did not. They are not among this run's shots.
+        width: The problem's qubits, if the iterations act on fewer, which `qubits` then counts.
+        warnings: What was amiss in the table that they were read from. Each fit repeats it.
+        source: `device` for counts that a `Device` returned, in the order that they ran, or `table`
+            for counts of which nothing else is known. Counts that give neither `qubits` nor
+            `gate_noise` are a table's unless they say otherwise.
     """
 
     tallies: tuple[Tally, ...] = attrs.field(default=(), converter=_tallies)
@@ -177,13 +181,24 @@ class Counts:
     rounding: float = attrs.field(default=0.0, kw_only=True)
     spare: tuple[str, ...] = ()
     overlap_shots: tuple[tuple[int, ...], ...] = attrs.field(default=(), kw_only=True)
+    width: int | None = attrs.field(default=None, kw_only=True)
+    warnings: tuple[str, ...] = attrs.field(default=(), kw_only=True)
+    source: str = attrs.field(kw_only=True)
+
+    @source.default
+    def usual_source(self) -> str:
+        """Returns the source of counts that do not give one."""
+        return "table" if self.qubits is None and not self.gate_noise else "device"
 
     def __attrs_post_init__(self) -> None:
+        checks.choice("source", self.source, ("device", "table"))
         checks.between("good_fraction", self.good_fraction, 0, 1)
         checks.real("offset", self.offset)
         checks.real("scale", self.scale)
         checks.real("coherent_error", self.coherent_error, 0)
         checks.real("rounding", self.rounding, 0)
+        if self.width is not None:
+            checks.whole("width", self.width, 1, MAX_QUBITS)
         if self.qubits is not None:
             checks.whole("qubits", self.qubits, 1, MAX_QUBITS)
         elif any(tally.setting.readout in ("variational", "echo") for tally in self.tallies):
@@ -238,7 +253,7 @@ class Counts:
         for tally in self.tallies:
             if tally.setting == setting:
                 found.update(dict(tally.bitstrings))
-        return {f"{bits:0{self.qubits or 1}b}": found[bits] for bits in sorted(found)}
+        return {f"{bits:0{self.width or self.qubits or 1}b}": found[bits] for bits in sorted(found)}
 
     def to_dataframe(self) -> "pandas.DataFrame":
         """Returns a row for each setting, round and twirl, with a column for each outcome."""
@@ -256,6 +271,14 @@ class Counts:
         frame = pandas.DataFrame(rows, columns=[*fields, "queries", *names])
         # These columns have gaps, which would turn whole numbers into floats.
         return frame.astype(dict.fromkeys(["twirl", *names], "Int64"))
+
+    def _repr_html_(self) -> str:
+        """Shows the counts in a notebook, with each setting's rounds and twirls added up."""
+        frame = self.to_dataframe().drop(columns=["round", "twirl"])
+        fields = ["depth", "readout", "angle", "phase", "purpose"]
+        pooled = frame.groupby(fields).sum(min_count=1).reset_index()
+        total = f"{self.shots:,} shots and {self.queries:,} queries"
+        return f"<p>{total}</p>{pooled.to_html(index=False, max_rows=60, na_rep='')}"
 
     def spending(self) -> dict[str, int]:
         """Returns the queries by purpose; those of the estimate itself are split by readout."""

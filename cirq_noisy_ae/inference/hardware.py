@@ -1,231 +1,206 @@
-"""What a fit assumes about real noise, where the counts cannot show it.
+"""The model of real noise: any Markovian error in each iteration, and readout error.
 
-All of it follows from the error of one iteration, ε = 1 − survival. docs/real-noise.md has the
-derivations, and the families of noise that the constants were set on.
+`iteration_map` has its equations, and `prior` what is expected of their parameters. Two things are
+assumed here, because no count can measure them: the size of a coherent error, and that of a drift.
 """
 
 import math
+from collections.abc import Collection, Sequence
 
 import numpy as np
 
-from cirq_noisy_ae.inference import intervals
+from cirq_noisy_ae.inference import intervals, iteration_map
 from cirq_noisy_ae.inference.counts import Counts
 from cirq_noisy_ae.inference.diagnosis import evidence
-from cirq_noisy_ae.inference.likelihood import Likelihood
-from cirq_noisy_ae.inference.model import (
-    BENDS,
-    DRIFT,
-    ECHO,
-    FLAG,
-    GENTLE,
-    SHIFTS,
-    STRAYS,
-    SURVIVAL,
-    THETA,
-    TILTS,
-    Model,
-)
+from cirq_noisy_ae.inference.model import SHARED, STRAYS, SURVIVAL, THETA, Model
+from cirq_noisy_ae.inference.paper_model import depolarized
+from cirq_noisy_ae.inference.powers import STEP, Matrices, powers
+from cirq_noisy_ae.inference.prior import Prior, measured
+from cirq_noisy_ae.inference.rows import ECHO, FLAG, REFERENCE, VARIATIONAL, Array, Rows
 from cirq_noisy_ae.inference.search import Peaks
 
-ENOUGH_DEPTHS = 4
-"""Contrast, floor, survival and θ take four depths."""
+_OFFSETS = ("flag_offset", "echo_offset", "variational_offset")
+_LOSSES = ("variational_loss_z", "variational_loss_x")
+_MAP = (*iteration_map.ERROR, *iteration_map.TIMING, *_OFFSETS, *_LOSSES)
+_NAMES = (*SHARED, *_MAP, "drift")
+_IN_THE_MAP = {THETA, SURVIVAL, *map(_NAMES.index, _MAP)}
+_DRIFT = _NAMES.index("drift")
+_FLAG_OFFSET = _NAMES.index("flag_offset")
 
-STRAY_LIMIT = 0.05
-"""With fewer, and no calibration, this share of shots is taken to be misread each way at most."""
+GROUPS = {
+    "iteration": (*iteration_map.ERROR, *iteration_map.TIMING, "flag_offset"),
+    "flag": tuple(SHARED[index] for index in STRAYS[FLAG]),
+    "echo": (*(SHARED[index] for index in STRAYS[ECHO]), "echo_offset"),
+    "variational": (*(SHARED[i] for i in STRAYS[VARIATIONAL]), "variational_offset", *_LOSSES),
+}
+"""The prior has no correlation between these, so that a fit can leave a readout's group out."""
 
-# Each of these has an entry for the flag, the echo and the variational readout.
-# The shift's standard deviation has three parts, in units of ε, ε·cot 2θ and ε·tan 2θ.
-_SHIFT = np.array([[0.11, 0.08, 0], [0.14, 0.15, 0.04], [0.25, 0.3, 0.04]])
-# Standard deviations without twirls, and with. These leave Pauli noise, whose floor stays put.
-_TILT = np.array([[0.09, 0.09, 0.06], [0.015, 0.03, 0.03]])
-_BEND = np.array([[0.1, 0.08, 0.06], [0.025, 0.06, 0.05]])
-_RIPPLE = np.array([[0.035, 0.045, 0.25], [0.007, 0.016, 0.05]])  # In units of ε.
-_SLOW_RIPPLE = (0.003, 0.0004)  # In units of 1 − v.
-_ECHO_FLOOR = (0.03, 0.05)  # The mean tilt and bend: states that lose their phase still echo.
-# The shares of the errors that only dephase, and that keep the flag: their mean and their spread.
-_GENTLE = 0.25, 0.6
-# The standard deviation of ε's change over a run, in units of ε, and the same once it shows.
-_DRIFT, _SEEN_DRIFT = 0.5, 1.0
-
-# θ's second-order shift has a half-width of this times ε²/|sin 4θ|, up to about that times ε.
-_SECOND_ORDER, _RESONANT = 0.025, 0.06
-_OVERDAMPED = 0.25  # The same for a term in (ε/|sin 4θ|)⁴, where the wave dies within a swing.
-_FALSE_SWING = 1.25  # Such a wave's transient may pass for a swing, and add this times ε³.
-# Its direct shift, in units of ε, and the most of ε that twirled coherent errors are taken to be.
-_DAMPED, _TWIRLED, _MOST_COHERENT = 0.003, 0.025, 0.008
-# The half-width for a coherent error of unknown size is this times √ε, without and with twirls.
-_COHERENT = (0.17, 0.06)
-_LEAST_ERROR, _MOST_DOUBT = 0.01, 0.03
+# The standard deviation of the share by which the error rate changes over a run.
+_DRIFT_SPREAD = 0.5
+# The share of the error that is taken to be unitary: without twirls, and with.
+_COHERENT_SHARE = {False: 1 / 2, True: 1 / 16}
+_LEAST_COHERENT_ERROR = 0.01  # A unitary error hardly shows in ε, so ε is taken as this at least.
+# The prior is scaled to one ε, and holds only near it. The fit may move ε by about itself and this.
+_LEAST_DOUBT = 0.1
+_DEAD = 1e-9  # The least survival, whose logarithm must be finite.
 
 
-def allowance(counts: Counts, survival: float, theta: float = 0.3) -> float:
-    """Returns the half-width in θ that no number of shots would remove, at this survival."""
-    gates = local_allowance(counts, 1 - survival, theta)
-    return math.hypot(gates, counts.coherent_error / 2, counts.rounding)
+class HardwareModel(Model):
+    """θ, the survival, the map of one error, where errors fall, readout error and a drift."""
+
+    name = "hardware"
+    names = _NAMES
+    exact = False
+
+    def __init__(
+        self, counts: Counts, error: float = 0.0, turn: float = 0.0, prior: Prior | None = None
+    ) -> None:
+        """Makes the model of the device that `counts` came from.
+
+        Args:
+            counts: The counts, of which only the calibration and the description are read.
+            error: About how large ε = 1 − survival is, which sets the scale of the prior.
+            turn: The standard deviation in θ of a coherent error that the device did not declare.
+            prior: Takes the place of the measured prior.
+        """
+        super().__init__(counts)
+        self.error, self._prior = error, prior or measured(evidence.is_twirled(counts))
+        # A device gives its coherent error as a bound on the turn 2θ, at two standard deviations.
+        self._turn = max(counts.coherent_error / 4, turn)
+
+        self.low[SURVIVAL], self.low[_DRIFT], self.high[_DRIFT] = _DEAD, -1.9, 1.9
+        shares = self._indices((*iteration_map.TIMING, *_LOSSES))
+        self.low[shares], self.high[self._indices(("early_share", *_LOSSES))] = 0, 1
+        self._set_prior(counts)
+        self.precision[_DRIFT, _DRIFT] = _DRIFT_SPREAD**-2
+        self.mean[SURVIVAL] = max(1 - error, _DEAD)
+        self.precision[SURVIVAL, SURVIVAL] = (_LEAST_DOUBT + error) ** -2
+
+    def unknowns(self, kinds: Collection[int], *, amplified: bool = True) -> list[int]:
+        # The survival matters at depth 0 too, since it sets the noise of A.
+        groups = ["iteration", *["flag"] * (FLAG in kinds or REFERENCE in kinds)]
+        groups += ["echo"] * (ECHO in kinds) + ["variational"] * (VARIATIONAL in kinds)
+        own = self._indices([name for group in groups for name in GROUPS[group]])
+        return [*super().unknowns(kinds), *own, _DRIFT]
+
+    def model_error(self, rows: Rows) -> Array:
+        fast, slow = self._prior.chance_error[rows.kind].T
+        return np.hypot(fast * self.error, slow * (1 - (1 - self.error) ** rows.depth))
+
+    def systematics(self, x: Array) -> dict[str, float]:
+        error = 1 - x[SURVIVAL]
+        local = math.hypot(*self._prior.frequency_error * [error, error**2])
+        return {"local noise": local, "coherent error": self._turn}
+
+    def states(self, rows: Rows, x: Array, wanted: Sequence[int]) -> tuple[Array, Array]:
+        places = [place for place, index in enumerate(wanted) if index in _IN_THE_MAP]
+        stepped = np.repeat(x[:, None], max(len(places), 1), axis=1).astype(complex)
+        stepped[:, range(len(places)), [wanted[place] for place in places]] += 1j * STEP
+        by_name = dict(zip(self.names, np.moveaxis(stepped, 2, 0), strict=True))
+        start, circuits = iteration_map.circuits(
+            by_name, set(rows.kind.tolist()), rows.good_fraction
+        )
+
+        state = np.empty((len(x), 4, len(rows)))
+        own = np.empty((len(x), 4, len(places), len(rows)))
+        # A trial step of a fit may reach a map that grows, and then overflows at a great depth.
+        with np.errstate(over="ignore", invalid="ignore"):
+            for group in (
+                {FLAG, ECHO, VARIATIONAL} & circuits.keys(),
+                {REFERENCE} & circuits.keys(),
+            ):
+                if not group:
+                    continue
+                chosen = np.flatnonzero((rows.kind == REFERENCE) == (REFERENCE in group))
+                skips = np.array([circuits[k].skip if k in group else 0 for k in range(4)])
+                step, first = (
+                    Matrices.of(m, len(places)) for m in (circuits[min(group)].step, start)
+                )
+                ends = powers(step, first, (rows.depth - skips[rows.kind])[chosen])
+                for kind in group:
+                    columns = np.flatnonzero(rows.kind[chosen] == kind)
+                    read = Matrices.of(circuits[kind].read, len(places)) @ ends.columns(columns)
+                    state[..., chosen[columns]], own[..., chosen[columns]] = read
+        slopes = np.zeros((len(x), len(wanted), 4, len(rows)))
+        slopes[:, places] = own.swapaxes(1, 2)
+        _add_drift(rows, x, wanted, state, slopes)
+        return state, slopes
+
+    def evaluate(self, rows: Rows, x: Array, wanted: Sequence[int] = ()) -> tuple[Array, Array]:
+        """Returns the chances as any model does, but a normal prior also admits unphysical maps."""
+        with np.errstate(over="ignore", invalid="ignore"):
+            chances, slopes = super().evaluate(rows, x, wanted)
+        if not (chances.min() >= 0 and chances.max() <= 1):
+            valid = np.asarray(((chances >= 0) & (chances <= 1)).all(axis=1, keepdims=True))
+            slopes = np.where(valid[:, None], slopes, 0)
+            chances = np.clip(np.nan_to_num(chances), _DEAD, 1) * (rows.mix > 0)
+            chances /= chances.sum(axis=1, keepdims=True)
+        return chances, slopes
+
+    def _indices(self, names: Sequence[str]) -> list[int]:
+        return [self.names.index(name) for name in names]
+
+    def _set_prior(self, counts: Counts) -> None:
+        """Scales the measured prior to this device, and adds what is known of the device."""
+        prior, calibration = self._prior, evidence.calibration(counts)
+        misreads = [prior.names.index(name) for name in GROUPS["flag"]]
+        mean, covariance = prior.mean.copy(), prior.covariance.copy()
+        if calibration:
+            wrong, shots = np.transpose(calibration)
+            mean[misreads] = wrong / shots
+            # Two more allow for a Poisson count's long upper tail.
+            covariance[np.ix_(misreads, misreads)] = np.diag((wrong + 2) / shots**2)
+        likely = (mean + np.sqrt(covariance.diagonal()))[misreads].mean()
+        scales = units(prior.names, self.error, likely, counts.qubits or 1)
+        covariance *= np.outer(scales, scales)
+        # A coherent error turns A's state once and an iteration's at every depth.
+        offsets = [prior.names.index(name) for name in _OFFSETS]
+        covariance[offsets, offsets] += (2 * self._turn) ** 2
+        own = self._indices(prior.names)
+        self.mean[own] = np.clip(mean * scales, self.low[own], self.high[own])
+        spreads = np.outer(*[np.sqrt(covariance.diagonal())] * 2)
+        self.precision[np.ix_(own, own)] = np.linalg.inv(covariance / spreads) / spreads
 
 
-def local_allowance(counts: Counts, error: float, theta: float) -> float:
-    """Returns how far noise on single gates may move the frequency itself.
-
-    It couples the wave e^(4imθ) to its mirror image, which moves both in second order, and in
-    first order where they meet: at θ = 0, π/4 and π/2. Only damping moves it directly, and
-    under twirls the square of a coherent error.
-    """
-    ratio = error / (abs(math.sin(4 * theta)) + 1e-12)
-    twirled = evidence.is_twirled(counts)
-    direct = _TWIRLED * min(error, _MOST_COHERENT) if twirled else _DAMPED * error
-    coupled = min(_SECOND_ORDER * ratio + _OVERDAMPED * ratio**4, _RESONANT * (1 + 2 * error))
-    return math.hypot(direct, error * coupled)
-
-
-def past_a_false_swing(
-    error: float, theta: float, ends: tuple[float, float]
-) -> tuple[float, float]:
-    """Returns `ends`, reaching every θ whose wave strong noise could have made look like this one.
-
-    Near 0 or π/2, a wave that dies within one swing leaves a transient, which the fit takes for a
-    faster wave. The shift is one-sided, and depends on the true θ and not on the estimate.
-    """
-    if theta > math.pi / 4:
-        low, high = (math.pi / 2 - end for end in reversed(ends))
-        return ends[0], math.pi / 2 - past_a_false_swing(error, math.pi / 2 - theta, (low, high))[0]
-    error, slower = min(error, 0.5), np.linspace(0, ends[0], 1000)
-    ratio = error / (np.sin(np.minimum(4 * slower, math.pi / 2)) + 1e-12)
-    shift = error * np.minimum(_OVERDAMPED * ratio**4, _FALSE_SWING * error**2)
-    return float(slower[np.argmax(theta - slower <= np.hypot(theta - ends[0], shift))]), ends[1]
-
-
-def coherent_allowance(counts: Counts, error: float) -> float:
+def usual_turn(counts: Counts, error: float) -> float:
     """Returns how far a coherent error may move θ, if all that is known of it is `error`.
 
-    A unitary error of angle δ shows as an error of order δ², but turns θ by one of order δ.
+    If a share f of the error ε is unitary, and spread evenly over the Pauli strings of d states, it
+    moves θ with a standard deviation of √(f·ε/8d). This takes d = 8.
     """
-    return _COHERENT[evidence.is_twirled(counts)] * math.sqrt(max(error, _LEAST_ERROR))
+    share = _COHERENT_SHARE[evidence.is_twirled(counts)]
+    return math.sqrt(share * max(error, _LEAST_COHERENT_ERROR) / 64)
 
 
-def likely_error(peaks: Peaks) -> float:
-    """Returns the fitted error of one iteration, raised by its standard error within reason."""
-    if SURVIVAL not in peaks.likelihood.free:
-        return 0.0
-    spread = math.sqrt(intervals.covariances(peaks, peaks.best[None])[0, 1, 1])
-    error = 1 - float(peaks.best[SURVIVAL])
-    return min(error + min(spread, _MOST_DOUBT), 1.0)
+def measured_turn(peaks: Peaks) -> float:
+    """Returns how far the θ of depth 0 is from that of the frequency; 0 if within two errors."""
+    place, offset = peaks.likelihood.free.index(_FLAG_OFFSET), float(peaks.best[_FLAG_OFFSET])
+    variance = intervals.covariances(peaks, peaks.best[None])[0, place, place]
+    return abs(offset) / 2 if offset**2 > 4 * variance else 0.0
 
 
-def too_few_depths(likelihood: Likelihood) -> bool:
-    """Returns whether the counts can neither fix contrast and floor nor check the model.
+def units(names: Sequence[str], error: float, misread: float, qubits: int) -> Array:
+    """Returns the unit in which the prior has each parameter.
 
-    A second readout at the same depths checks the paper's model. It does not help the hardware
-    model, in which it brings a contrast and a floor of its own.
+    An offset grows with the error of the gates. What a readout of every qubit loses grows with that
+    error too, and with the chance that any qubit is misread.
     """
-    rows = likelihood.model
-    kinds = rows.kind * (likelihood.name != "hardware")
-    return len(set(zip(rows.depth, kinds, strict=True))) < ENOUGH_DEPTHS
+    lost = 1 - (1 - error) * (1 - min(misread, 1)) ** qubits
+    whole = {*GROUPS["echo"], *GROUPS["variational"]}
+    sizes = [error if name in _OFFSETS else lost if name in whole else 1 for name in names]
+    return np.maximum(sizes, _DEAD)
 
 
-def misread(paper: Peaks, counts: Counts) -> Likelihood:
-    """Returns the likelihood under the paper's noise, with shots that stray within limits."""
-    likelihood = paper.likelihood.under("hardware")
-    if calibration := evidence.calibration(counts):
-        # Only a device that never misreads is taken to have a noiseless A, as in the paper.
-        likelihood.high[likelihood.strays()] = 3 / min(shots for _, shots in calibration)
-    elif too_few_depths(likelihood):
-        likelihood.high[list(STRAYS[FLAG])] = STRAY_LIMIT
-    return likelihood
-
-
-def bounded(paper: Peaks, counts: Counts, *, coherent: bool = False) -> Likelihood:
-    """Returns the likelihood under real noise, within the limits that the `paper`'s fit implies.
-
-    Args:
-        paper: The fit of the same counts under the paper's model.
-        counts: The counts.
-        coherent: Whether there may be a coherent error of unknown size.
-    """
-    likelihood, error = paper.likelihood.under("hardware"), likely_error(paper)
-    _limit_strays(likelihood, counts, paper)
-    twirled = int(evidence.is_twirled(counts))
-    # A's coherent error turns the state once and an iteration's at every depth, so they differ by a
-    # shift. Few depths see only some mean of the two, which the allowance covers.
-    turn = counts.coherent_error / 2 + coherent * coherent_allowance(counts, error)
-    turn *= not too_few_depths(likelihood)
-    error, rows = min(error, 0.5), likelihood.model
-    _expect(likelihood, counts, error, paper.best[THETA], turn)
-    likelihood.settle()
-    slow = _SLOW_RIPPLE[twirled] * (1 - paper.best[SURVIVAL] ** rows.depth)
-    # The variational readout sees the plane's other axis, where damping's pull adds up at small θ.
-    pull = math.hypot(1, 0.3 / math.hypot(math.tan(2 * paper.best[THETA]), 0.1))
-    ripple = (_RIPPLE[twirled] * [1, 1, pull])[rows.kind.astype(int)]
-    likelihood.blur(np.hypot(ripple * error, slow))
-    return likelihood
-
-
-def drifting(likelihood: Likelihood) -> Likelihood:
-    """Returns the same likelihood, for a drift that may be as large as ε itself."""
-    likelihood = likelihood.under("hardware")
-    likelihood.precision[DRIFT] = _SEEN_DRIFT**-2
-    return likelihood
-
-
-def means(counts: Counts) -> dict[int, float]:
-    """Returns what the distortions are expected to be, by their index, where that is not 0."""
-    floor = zip((TILTS[ECHO], BENDS[ECHO]), _ECHO_FLOOR, strict=True) if counts.qubits != 1 else ()
-    return dict(floor) | dict.fromkeys(GENTLE, _GENTLE[0])
-
-
-def spreads(counts: Counts, error: float, theta: float = 0.3) -> dict[int, float]:
-    """Returns the standard deviation that each distortion is expected to have, by its index."""
-    row = int(evidence.is_twirled(counts))
-    sin, cos = (math.hypot(each(2 * theta), error, 1e-9) for each in (math.sin, math.cos))
-    shifts = error * np.linalg.norm(_SHIFT * [1, cos / sin, sin / cos], axis=1) + 1e-9
-    # With spare qubits few gates may touch the flag, whose floor is then slow to reach a half.
-    rows = [0 if counts.spare else row, row, row], range(3)
-    sizes = np.concatenate([shifts, _TILT[rows], _BEND[rows]]).tolist()
-    return dict(zip((*SHIFTS, *TILTS, *BENDS), sizes, strict=True))
-
-
-def _expect(
-    likelihood: Likelihood, counts: Counts, error: float, theta: float, turn: float
-) -> None:
-    """Frees the distortions, within what is expected of them and what keeps chances in [0, 1]."""
-    for index, spread in spreads(counts, error, theta).items():
-        likelihood.precision[index] = 1 / (spread**2 + turn**2 * (index in SHIFTS))
-    for index, mean in means(counts).items():
-        likelihood.centre[index] = mean
-    if SURVIVAL in likelihood.free:
-        likelihood.high[list(GENTLE)], likelihood.precision[list(GENTLE)] = 1, _GENTLE[1] ** -2
-    if np.any(likelihood.model.time) and SURVIVAL in likelihood.free:
-        likelihood.low[DRIFT], likelihood.high[DRIFT] = -1.9, 1.9
-        likelihood.precision[DRIFT] = _DRIFT**-2
-    likelihood.low[list(SHIFTS)], likelihood.high[list(SHIFTS)] = -math.pi / 2, math.pi / 2
-    mix = Model([(1, kind, 0, 0) for kind in STRAYS], counts.qubits, counts.good_fraction).mix
-    down, up = mix[[1, 0, 0], range(3)], mix[[0, 1, 2], range(3)] / [1, 1, 2]
-    for indices in (list(TILTS), list(BENDS)):
-        likelihood.low[indices], likelihood.high[indices] = -down / 2 * (up > 0), up / 2
-
-
-def _limit_strays(likelihood: Likelihood, counts: Counts, paper: Peaks) -> None:
-    """Bounds the flag's strays by the readout's error and A's, where there is cause to."""
-    strays, calibration = list(STRAYS[FLAG]), evidence.calibration(counts)
-    noise = np.array([1 - counts.good_fraction, counts.good_fraction])
-    gone = evidence.signal_is_gone(paper)
-    # Nothing says that a dead table's A left any contrast at all.
-    most = 0.999 * noise if gone and evidence.is_table(counts) else 0.45 * (noise + 0.5)
-    # A is under half an iteration, and its errors read as pure noise does.
-    of_a = (1 - math.sqrt(0 if gone else paper.best[SURVIVAL])) * noise
-    if calibration:
-        wrong, shots = np.transpose(calibration)
-        spread = 3 * np.sqrt(wrong + 2)
-        # Two depths do not show the survival, so they are allowed twice as much.
-        least = STRAY_LIMIT * (1 if len(set(likelihood.model.depth)) > 2 else 2)
-        likelihood.low[strays] = np.clip((wrong - spread) / shots, 0, 0.85 * most)
-        most = np.minimum((wrong + spread) / shots + np.maximum(of_a, least), most)
-        likelihood.centre[strays] = np.minimum(wrong / shots + 0.6 * of_a, most)
-        # With few depths this only puts the estimate where calibration says, and narrows nothing.
-        doubt = np.hypot(spread / shots / 3, 0.6 * of_a + 0.003)
-        likelihood.precision[strays] = (0.5 if too_few_depths(likelihood) else doubt) ** -2
-    elif too_few_depths(likelihood):
-        # Limits would add their worst cases up. An expectation has them at two standard deviations.
-        likelihood.centre[strays] = np.minimum(0.3 * STRAY_LIMIT + 0.6 * of_a, most)
-        likelihood.precision[strays] = np.hypot(0.25 * STRAY_LIMIT, 0.3 * of_a) ** -2
-    likelihood.high[strays] = most
+def _add_drift(rows: Rows, x: Array, wanted: Sequence[int], state: Array, slopes: Array) -> None:
+    """Adds what an error rate that goes as 1 + drift·time changes under the paper's noise."""
+    if not np.any(rows.time):
+        return
+    pace = 1 + x[:, _DRIFT, None] * rows.time
+    drifting = depolarized(rows, x, rows.depth * pace)
+    change = drifting - depolarized(rows, x, rows.depth)
+    survival = x[:, SURVIVAL, None]
+    by_drift = drifting[2] * (survival * np.log(survival) * rows.time / pace)[:, None]
+    state += change[0]
+    for index, slope in ((THETA, change[1]), (SURVIVAL, change[2]), (_DRIFT, by_drift)):
+        if index in wanted:
+            slopes[:, wanted.index(index)] += slope

@@ -2,12 +2,14 @@
 
 import math
 import statistics
+from collections.abc import Sequence
 
 import numpy as np
 from scipy.special import erfc
 
-from cirq_noisy_ae.inference.likelihood import VAGUE
-from cirq_noisy_ae.inference.model import SURVIVAL, THETA, Array
+from cirq_noisy_ae.inference.likelihood import Likelihood
+from cirq_noisy_ae.inference.model import SURVIVAL, THETA, fisher_matrix
+from cirq_noisy_ae.inference.rows import Array
 from cirq_noisy_ae.inference.search import Peaks
 
 _SIDES = np.array([-1.0, 1.0])
@@ -32,27 +34,32 @@ def inside(x: Array) -> Array:
     return x
 
 
+def information(likelihood: Likelihood, x: Array, wanted: Sequence[int]) -> Array:
+    """Returns the Fisher matrix at each row of `x`, in a form that can always be inverted.
+
+    Where the counts say nothing of a parameter, its standard deviation is still only its range.
+    """
+    ranges = np.minimum(likelihood.model.high - likelihood.model.low, 2)[list(wanted)]
+    return likelihood.information(inside(x), wanted) + np.diag(ranges**-2.0)
+
+
 def covariances(peaks: Peaks, x: Array) -> Array:
     """Returns the covariance of the free parameters at each row of `x`."""
-    free = peaks.likelihood.free
-    return invert(peaks.likelihood.information(inside(x), free) + np.diag(VAGUE[free]))
+    return invert(information(peaks.likelihood, x, peaks.likelihood.free))
 
 
 def variance_shares(peaks: Peaks) -> Array:
-    """Returns the shares of θ's variance from shots, from `blur`, and from what was not measured.
-
-    The last is the part of the parameters that limits and expectations hold, and counts do not.
-    """
-    likelihood, x = peaks.likelihood, inside(peaks.best[None])
-    free, limits = likelihood.free, np.zeros(len(peaks.best))
-    strays = likelihood.strays()
-    limits[strays] = (4 / (likelihood.high - likelihood.low)[strays]) ** 2
-    weights = invert(likelihood.information(x, free)[0] + np.diag((VAGUE + limits)[free]))[0]
-    rows = likelihood.model.information(x, free)[0] @ weights @ weights * likelihood.shots
-    held = weights**2 @ (likelihood.precision + limits)[free]
-    parts = np.array([rows @ likelihood.worth + 1e-300, rows @ (1 - likelihood.worth), held])
+    """Returns the shares of θ's variance from shot noise, the model's error and the prior."""
+    likelihood, x, free = peaks.likelihood, inside(peaks.best[None]), peaks.likelihood.free
+    response = covariances(peaks, x)[0, 0]
+    scores = likelihood.model.scores(likelihood.rows, x, free)
+    matrices = [
+        fisher_matrix(scores, likelihood.shots * likelihood.weights)[0],
+        fisher_matrix(scores, likelihood.shots * (1 - likelihood.weights))[0],
+        likelihood.model.precision[np.ix_(free, free)],
+    ]
     # At an end of θ's range the matrix is singular, and rounding can leave a share below 0.
-    parts = np.maximum(parts, [1e-300, 0, 0])
+    parts = np.maximum(matrices @ response @ response, [1e-300, 0, 0])
     return parts / parts.sum()
 
 
@@ -72,7 +79,7 @@ def interval(peaks: Peaks, confidence: float, widen: float = 1.0) -> tuple[float
         widen: A factor on the cut-off, for counts that scatter more than the model allows.
     """
     usual = z_score(confidence) ** 2
-    if peaks.likelihood.model.has_basis:
+    if peaks.likelihood.rows.has_basis:
         widen *= min(1 + _BASIS_SHOTS / peaks.likelihood.shots.sum(), 2.5)
     ends = span(peaks, np.full(2, usual * widen))
     # Where an end rests on a few rare events, the χ² cut-off covers too little: 85% at two
@@ -96,7 +103,7 @@ def estimate(peaks: Peaks, ends: tuple[float, float]) -> float:
     """
     theta, low_side = float(peaks.best[THETA]), bool(peaks.best[THETA] < math.pi / 4)
     edge = 0.0 if low_side else math.pi / 2
-    noisy = peaks.likelihood.name == "depolarizing" and peaks.best[SURVIVAL] < 1
+    noisy = peaks.likelihood.model.exact and peaks.best[SURVIVAL] < 1
     if not noisy or not 2 * abs(theta - edge) < abs(ends[low_side] - edge) < _NEAR_END:
         return theta
     inner = edge + _MEAN * (span(peaks, np.full(2, 4.0), 0.01)[int(low_side), THETA] - edge)
@@ -110,15 +117,15 @@ def _gain_over_noise(peaks: Peaks, confidence: float) -> tuple[float, float]:
     shot noise best, and the χ² cut-off covers only 81%. Davies's bound gives the right
     one, from the length of the path that θ's normalised score takes as the survival varies.
     """
-    likelihood, rows = peaks.likelihood, peaks.likelihood.model
+    likelihood, rows = peaks.likelihood, peaks.likelihood.rows
     noise = peaks.best.copy()
-    noise[[THETA, SURVIVAL]] = math.pi / 4, 0
+    noise[[THETA, SURVIVAL]] = math.pi / 4, likelihood.model.low[SURVIVAL]
     gain = float(likelihood.deviance(noise[None])[0] - peaks.deviances[0])
     usual = z_score(confidence) ** 2
-    if SURVIVAL not in likelihood.free or gain > 2 * usual + 20:
+    if SURVIVAL not in likelihood.free or not rows.depth.any() or gain > 2 * usual + 20:
         return gain, 0.0
     rates = np.geomspace(0.01 / rows.depth.max(), 10, 60)[:, None]
-    scores = np.sqrt(likelihood.shots) * rows.queries
+    scores = np.sqrt(likelihood.shots) * rows.turns
     scores = scores * np.exp(-rates * (rows.depth - rows.depth.min()))
     scores /= np.linalg.norm(scores, axis=1, keepdims=True)
     length = np.linalg.norm(np.diff(scores, axis=0), axis=1).sum()
@@ -129,7 +136,7 @@ def _gain_over_noise(peaks: Peaks, confidence: float) -> tuple[float, float]:
 
 def _events(peaks: Peaks, x: Array) -> Array:
     """Returns the mean of the Poisson count whose score has the kurtosis of θ's score at `x`."""
-    chances, slopes = peaks.likelihood.model.evaluate(inside(x), [THETA])
+    chances, slopes = peaks.likelihood.model.evaluate(peaks.likelihood.rows, inside(x), [THETA])
     chances = np.maximum(chances, 1e-30)
     squares = (slopes[:, 0] / chances) ** 2
     expected = chances * peaks.likelihood.shots
@@ -150,8 +157,8 @@ def span(peaks: Peaks, cutoffs: Array, tolerance: float = 2e-4) -> Array:
     ]
     origin, goal = peaks.points[outermost], np.sqrt(cutoffs - excess[outermost])
     covariance = covariances(peaks, origin)
-    drift = np.zeros_like(origin)
-    drift[:, peaks.likelihood.free] = covariance[:, 0] / covariance[:, 0, :1]
+    follow = np.zeros_like(origin)
+    follow[:, peaks.likelihood.free] = covariance[:, 0] / covariance[:, 0, :1]
     room = np.array([origin[0, THETA], math.pi / 2 - origin[1, THETA]])
 
     near, near_height = np.zeros(2), np.zeros(2)
@@ -162,9 +169,11 @@ def span(peaks: Peaks, cutoffs: Array, tolerance: float = 2e-4) -> Array:
     for attempt in range(40):
         theta = origin[:, THETA] + _SIDES * distance
         # The other parameters start both where they were and where the covariance sends them.
-        starts = np.vstack([anchor, anchor + drift * (theta - anchor[:, THETA])[:, None]])
+        starts = np.vstack([anchor, anchor + follow * (theta - anchor[:, THETA])[:, None]])
         starts[:, THETA] = np.tile(theta, 2)
-        found, deviance = peaks.likelihood.climb(starts, hold_theta=True, tolerance=tolerance)
+        found, deviance = peaks.likelihood.maximize_from(
+            starts, hold_theta=True, tolerance=tolerance
+        )
         better = np.arange(2) + 2 * (deviance[2:] < deviance[:2])
         x[~done] = found[better][~done]
         height = np.sqrt(np.maximum(deviance[better] - peaks.deviances[outermost], 0))
@@ -192,7 +201,7 @@ def rival(peaks: Peaks, cutoff: float) -> float | None:
     for x, deviance in zip(peaks.points, peaks.deviances, strict=True):
         if deviance < peaks.deviances[0] + cutoff and abs(x[THETA] - best[THETA]) > 3 * error:
             path = best + np.array([0.21, 0.5, 0.77])[:, None] * (x - best)
-            valley = peaks.likelihood.climb(path, hold_theta=True, tolerance=1e-2)[1].max()
+            valley = peaks.likelihood.maximize_from(path, hold_theta=True, tolerance=1e-2)[1].max()
             if valley > peaks.deviances[0] + 2 * cutoff:
                 return float(x[THETA])
     return None

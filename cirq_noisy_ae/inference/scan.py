@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from cirq_noisy_ae.inference.model import Array
+from cirq_noisy_ae.inference.rows import Array
 
 _TURN = 0.2  # The most that any Nθ moves from one grid point to the next.
 _FIRST_POINTS = 1200

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from cirq_noisy_ae.inference.counts import Tally
-from cirq_noisy_ae.inference.model import Array
+from cirq_noisy_ae.inference.rows import Array
 
 # A setting's own scatter is blended with that of like depths, which weighs as this many twirls.
 _BORROWED_TWIRLS = 12

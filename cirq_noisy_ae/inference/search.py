@@ -6,9 +6,9 @@ import math
 import attrs
 import numpy as np
 
-from cirq_noisy_ae.inference import model
 from cirq_noisy_ae.inference.likelihood import EXACT, ROUGH, Likelihood
-from cirq_noisy_ae.inference.model import OVERLAP0, OVERLAP1, PHASE, SURVIVAL, THETA, Array, Model
+from cirq_noisy_ae.inference.model import OVERLAP0, OVERLAP1, PHASE, SURVIVAL, THETA
+from cirq_noisy_ae.inference.rows import Array
 from cirq_noisy_ae.inference.scan import scan
 
 _PHASES = np.linspace(0, 2 * math.pi, 8, endpoint=False)
@@ -31,19 +31,28 @@ class Peaks:
 def maximize(likelihood: Likelihood, tolerance: float = EXACT) -> Peaks:
     """Returns the global maximum of `likelihood`, and the peaks that compete with it."""
     # With a basis a second climb always follows, and finishes the best point.
-    first = ROUGH if likelihood.model.has_basis else tolerance
-    points, deviances = likelihood.climb(_blind_starts(likelihood), tolerance=first)
+    first = ROUGH if likelihood.rows.has_basis else tolerance
+    points, deviances = likelihood.maximize_from(_blind_starts(likelihood), tolerance=first)
     # The first scan was blurred by its coarse nuisance grid. Look again with the fitted values.
     best = points[deviances.argmin()]
     more = _informed_starts(likelihood, best, points[:, THETA])
-    if likelihood.model.has_basis:
+    if likelihood.rows.has_basis:
         more = np.vstack([more, _mirrored_phase(likelihood, best)])
-        freedom = len(likelihood.shots) + likelihood.model.variational.sum()
+        freedom = len(likelihood.shots) + likelihood.rows.variational.sum()
         if deviances.min() > freedom + 4 * math.sqrt(2 * freedom):
             more = np.vstack([more, _poor_basis_starts(likelihood)])
     if len(more):
-        found = likelihood.climb(np.vstack([more, best]), tolerance=tolerance)
+        found = likelihood.maximize_from(np.vstack([more, best]), tolerance=tolerance)
         points, deviances = np.vstack([points, found[0]]), np.append(deviances, found[1])
+    return _ranked(likelihood, points, deviances)
+
+
+def refit(likelihood: Likelihood, peaks: Peaks, tolerance: float = EXACT) -> Peaks:
+    """Returns the maxima of `likelihood` that lie near the `peaks` of one much like it."""
+    return _ranked(likelihood, *likelihood.maximize_from(peaks.points, tolerance=tolerance))
+
+
+def _ranked(likelihood: Likelihood, points: Array, deviances: Array) -> Peaks:
     order = np.argsort(deviances, kind="stable")
     points, deviances = points[order], deviances[order]
     # The slope in θ can vanish at the ends of its range, so a climb only nears them.
@@ -65,16 +74,16 @@ def _differences(likelihood: Likelihood) -> tuple[Array, Array]:
 
 def _survivals(likelihood: Likelihood) -> Array:
     """Returns survivals close enough that no depth's v skips more than about 0.1."""
-    if SURVIVAL not in likelihood.free:
+    if SURVIVAL not in likelihood.free or not likelihood.rows.depth.any():
         return np.ones(1)
-    depths = likelihood.model.depth[likelihood.model.depth > 0]
+    depths = likelihood.rows.depth[likelihood.rows.depth > 0]
     rates = np.exp(np.arange(math.log(0.02 / depths.max()), math.log(5 / depths.min()), 0.3))
     return np.exp(-rates)
 
 
 def _blind_starts(likelihood: Likelihood, basis_blur: float = 0.1) -> Array:
     """Scans θ, the survival and the phase together."""
-    rows = likelihood.model
+    rows = likelihood.rows
     phases = _PHASES if rows.has_basis else _PHASES[:1]
     survivals = _survivals(likelihood)
     v = survivals[:, None] ** rows.depth
@@ -86,14 +95,11 @@ def _blind_starts(likelihood: Likelihood, basis_blur: float = 0.1) -> Array:
     cosine = np.repeat(size * np.cos(2 * rows.angle * rows.variational), len(phases), axis=0)
     aligned = np.sin(2 * rows.angle) * rows.variational * np.cos(phases[:, None] - rows.phase)
     sine = (size[:, None] * aligned).reshape(cosine.shape)
-    blur = 0.02**2 + basis_blur**2 * rows.variational + 0.08**2 * (likelihood.name == "hardware")
-    thetas, samples, step = scan(rows.queries, offset, cosine, sine, variance + blur, 1.0)
+    blur = 0.02**2 + basis_blur**2 * rows.variational + 0.08**2 * (not likelihood.model.exact)
+    thetas, samples, step = scan(rows.turns, offset, cosine, sine, variance + blur, 1.0)
 
-    starts = np.tile(model.point(), (len(thetas), 1))
+    starts = np.tile(likelihood.model.mean, (len(thetas), 1))
     starts[:, THETA], starts[:, SURVIVAL] = thetas, survivals[samples // len(phases)]
-    strays = [index for index in likelihood.strays() if index in likelihood.free]
-    starts[:, strays] = np.maximum(likelihood.centre[strays], 0.01)
-    starts[:, model.GENTLE] = likelihood.centre[list(model.GENTLE)]
     if rows.has_basis:
         starts[:, PHASE] = phases[samples % len(phases)] + 0.1
     # Two peaks can mirror each other inside one grid step, so the best start from both sides.
@@ -115,7 +121,7 @@ def _blind_starts(likelihood: Likelihood, basis_blur: float = 0.1) -> Array:
 
 def _mirrored_phase(likelihood: Likelihood, best: Array) -> Array:
     """Returns `best` with the phase error of the main readout reversed, which that cannot see."""
-    rows, mirrored = likelihood.model, best.copy()
+    rows, mirrored = likelihood.rows, best.copy()
     mirrored[PHASE] = 2 * rows.phase[np.argmax(likelihood.shots * rows.variational)] - best[PHASE]
     return mirrored
 
@@ -134,12 +140,12 @@ def _poor_basis_starts(likelihood: Likelihood) -> Array:
 
 def _informed_starts(likelihood: Likelihood, best: Array, known: Array) -> Array:
     """Scans θ with the other parameters at `best`, for peaks that are not yet `known`."""
-    offset, cosine, sine = _harmonics(likelihood.model, best)
+    offset, cosine, sine = _harmonics(likelihood, best)
     difference, variance = _differences(likelihood)
     size = np.hypot(cosine, sine)
     blur = (0.02 * size * (len(likelihood.free) > 1)) ** 2
     thetas, _, step = scan(
-        likelihood.model.queries,
+        likelihood.rows.turns,
         (difference - offset)[None],
         cosine[None],
         sine[None],
@@ -152,14 +158,19 @@ def _informed_starts(likelihood: Likelihood, best: Array, known: Array) -> Array
     return starts
 
 
-def _harmonics(rows: Model, x: Array) -> tuple[Array, Array, Array]:
-    """Returns a, b and c such that P(first) − P(second) = a + b·cos 2Nθ + c·sin 2Nθ."""
-    ends = np.tile(x, (2, 1))
-    ends[:, THETA], ends[:, [*model.SHIFTS, *model.GENTLE]] = (0, math.pi / 2), 0
-    chances, slopes = rows.evaluate(ends, [THETA])
-    at_zero, at_end = chances[:, 0] - chances[:, 1]
-    # An echo's N is even, so it reads the same at both ends. It swings as far as its visibility.
-    contrast = 1 - x[list(model.STRAYS[model.ECHO])].sum()
-    echo = rows.kind == model.ECHO
-    cosine = np.where(echo, contrast * x[SURVIVAL] ** rows.depth, (at_zero - at_end) / 2)
-    return at_zero - cosine, cosine, (slopes[0, 0, 0] - slopes[0, 0, 1]) / (2 * rows.queries)
+def _harmonics(likelihood: Likelihood, x: Array) -> tuple[Array, Array, Array]:
+    """Returns a, b and c such that P(first) − P(second) = a + b·cos 2Nθ + c·sin 2Nθ, near `x`.
+
+    The wave is the paper's. What else a model has goes into a, as if θ did not move it.
+    """
+    rows, v = likelihood.rows, x[SURVIVAL] ** likelihood.rows.depth
+    c0, c1, aligned = np.where(
+        rows.variational,
+        np.broadcast_arrays(x[OVERLAP0], x[OVERLAP1], np.cos(x[PHASE] - rows.phase)),
+        1,
+    )
+    bad, good, coherence, _ = rows.weights[0] - rows.weights[1]
+    cosine, sine = v * (c0**2 * bad - c1**2 * good) / 2, v * c0 * c1 * aligned * coherence / 2
+    first, second, _ = likelihood.chances(x)
+    turned = 2 * x[THETA] * rows.turns
+    return first - second - cosine * np.cos(turned) - sine * np.sin(turned), cosine, sine

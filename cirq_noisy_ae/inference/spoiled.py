@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from cirq_noisy_ae.inference.counts import Tally
-from cirq_noisy_ae.inference.model import Array
+from cirq_noisy_ae.inference.rows import Array
 
 # A misread spare qubit lowers the contrast, which it takes this many depths to fit.
 _FEWEST_DEPTHS = 4

@@ -4,15 +4,17 @@ In the formulas, m is the depth, N = 2m + 1, v = survival**m and d = 2**qubits, 
 """
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 
 import numpy as np
 
 from cirq_noisy_ae import checks
 from cirq_noisy_ae.errors import InputError
-from cirq_noisy_ae.inference import intervals, model
-from cirq_noisy_ae.inference.counts import CHECKS, MAX_QUBITS, Setting
-from cirq_noisy_ae.inference.model import Array
+from cirq_noisy_ae.inference import intervals
+from cirq_noisy_ae.inference.counts import CHECKS, MAX_QUBITS, Counts, Setting
+from cirq_noisy_ae.inference.model import fisher_matrix
+from cirq_noisy_ae.inference.paper_model import PaperModel
+from cirq_noisy_ae.inference.rows import Array, Rows
 
 __all__ = [
     "best_depth",
@@ -90,12 +92,17 @@ def best_depth(survival: float, qubits: int) -> int:
 
     Without noise, deeper is always better, and this is the greatest depth that can be run.
     """
+    return cheapest_depth(survival, qubits, lambda queries: queries)
+
+
+def cheapest_depth(survival: float, qubits: int, cost: Callable[[Array], Array]) -> int:
+    """Returns the depth with the most information for the `cost` of a shot of so many queries."""
     survival = checks.real("survival", survival, 0, 1)
-    # On the largest register the best depth is just under 1/(1 − survival), and on others less.
+    # Even where depth costs nothing, the best one is under 2/(1 − survival).
     low, high = 0.0, float(min(2 // (1 - survival + 1e-300), checks.MAX_DEPTH))
     while True:
         depths = np.unique(np.round(np.linspace(low, high, 64)))
-        best = int(np.argmax(_theta_information(depths, survival, qubits) / (2 * depths + 1)))
+        best = int(np.argmax(_theta_information(depths, survival, qubits) / cost(2 * depths + 1)))
         if len(depths) == high - low + 1:
             return int(depths[best])
         low, high = depths[max(best - 1, 0)], depths[min(best + 1, len(depths) - 1)]
@@ -104,6 +111,7 @@ def best_depth(survival: float, qubits: int) -> int:
 def query_limit(queries: float, survival: float, qubits: int) -> float:
     """Returns the QCRB of the best schedule for a budget: 1/√(queries·max F(m)/N).
 
+    It is the limit under the paper's noise. `information` gives F(m) under any other.
     It is 0 without noise, where the bound lets a fraction of a shot run at any depth.
     """
     queries, depth = checks.between("queries", queries, 0), best_depth(survival, qubits)
@@ -131,13 +139,13 @@ def classical_bound(
             `flag_stray_good`. They default to a perfect basis and readout.
     """
     _dimension(qubits)
-    names = dict.fromkeys(["theta", *unknown])
-    free = [model.PARAMETERS.index(checks.choice("unknown", n, model.PARAMETERS)) for n in names]
+    model, names = PaperModel(Counts(qubits=qubits)), dict.fromkeys(["theta", *unknown])
+    free = [model.names.index(checks.choice("unknown", name, model.names)) for name in names]
     settings = [setting for setting in shots_by_setting if setting.readout not in CHECKS]
     shots = [checks.real("shots", shots_by_setting[setting], 0) for setting in settings]
     x = intervals.inside(model.point(theta=theta, survival=survival, **parameters))
-    each = model.Model.of(settings, qubits).information(x[None], free)[0]
-    information = np.tensordot(shots, each, 1) + 1e-20 * np.eye(len(free))
+    scores = model.scores(Rows.of(settings, qubits), x[None], free)
+    information = fisher_matrix(scores, np.array(shots))[0] + 1e-20 * np.eye(len(free))
     variance = intervals.invert(information)[0, 0]
     blind = information[0, 0] < 1e-15 or variance * information[0, 0] > 1e11
     return math.inf if blind else math.sqrt(variance)

@@ -27,8 +27,8 @@ class Findings:
         parameters: The other fitted parameters, such as overlaps, phase, contrast and floor.
         deviance: Twice the log-likelihood by which the fit falls short of a perfect one.
         degrees_of_freedom: What the deviance is near when the model holds.
-        query_limit: The least error in θ that any schedule reaches with these queries at the
-            fitted survival. None where that has no bound, as without noise.
+        query_limit: The least error in θ that any schedule reaches with these queries under the
+            paper's noise, at the fitted survival. None where that has no bound, as without noise.
         warnings: Plain sentences on why the result may not hold.
         counts: Every setting that was run, with its outcomes.
         model_option: The model that was asked for, which may be `auto`.

@@ -2,7 +2,6 @@
 
 import functools
 import importlib.metadata
-import math
 import platform
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -11,17 +10,11 @@ import attrs
 
 from cirq_noisy_ae import checks
 from cirq_noisy_ae.errors import InputError
-from cirq_noisy_ae.inference import theory
+from cirq_noisy_ae.inference import curves, theory
 from cirq_noisy_ae.inference.analysis import Analysis, analyse
 from cirq_noisy_ae.inference.counts import Counts
 from cirq_noisy_ae.inference.intervals import estimate, z_score
-from cirq_noisy_ae.inference.model import (
-    FITTED_READOUTS,
-    PARAMETERS,
-    PHASE,
-    STRAYS,
-    SURVIVAL,
-)
+from cirq_noisy_ae.inference.model import SURVIVAL
 from cirq_noisy_ae.results.combined.combined_result import CombinedResult, combine
 from cirq_noisy_ae.results.combined.rules import FunctionRule
 from cirq_noisy_ae.results.result import Result
@@ -92,7 +85,7 @@ def to_result(
 ) -> Result:
     """Returns the result of an analysis of `counts`, with the method's own `warnings` added."""
     x, likelihood = analysis.peaks.best, analysis.peaks.likelihood
-    seen = SURVIVAL in likelihood.free or likelihood.name == "noiseless"
+    seen = likelihood.rows.depth.any() or not likelihood.model.decays
     survival = float(x[SURVIVAL]) if seen else None
     limit = None
     if survival is not None and survival < 1:
@@ -102,12 +95,12 @@ def to_result(
         theta_interval=analysis.interval,
         confidence=confidence,
         survival=survival,
-        model=likelihood.name,
+        model=likelihood.model.name,
         model_option=model,
         shot_error=analysis.shot_error,
         allowance=analysis.allowance,
         allowances=dict(analysis.allowances),
-        parameters=_parameters(analysis),
+        parameters=curves.parameters(analysis.peaks),
         deviance=analysis.check.deviance,
         degrees_of_freedom=analysis.check.freedom,
         query_limit=limit,
@@ -139,22 +132,6 @@ def with_answer(
         warnings=warnings,
         own_estimate=True,
     )
-
-
-def _parameters(analysis: Analysis) -> dict[str, float]:
-    """Returns the fitted nuisance parameters by name, with each readout's contrast and floor."""
-    x, likelihood = analysis.peaks.best, analysis.peaks.likelihood
-    values = {PARAMETERS[index]: float(x[index]) for index in likelihood.free if index > SURVIVAL}
-    if PHASE in likelihood.free:
-        values["phase"] = math.remainder(x[PHASE], 2 * math.pi)
-    for kind, strays in STRAYS.items():
-        if strays[0] in likelihood.free:
-            readout, contrast = FITTED_READOUTS[kind], 1 - float(x[list(strays)].sum())
-            outcome = int(readout == "flag")
-            noise = likelihood.model.mix[outcome, likelihood.model.kind == kind][0]
-            values[f"{readout}_contrast"] = contrast
-            values[f"{readout}_floor"] = float(x[strays[outcome]] + contrast * noise)
-    return values
 
 
 @functools.cache

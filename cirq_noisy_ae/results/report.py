@@ -3,12 +3,16 @@
 import html
 import math
 
+from cirq_noisy_ae.inference.analysis import analyse
+from cirq_noisy_ae.inference.hardware import HardwareModel
+from cirq_noisy_ae.inference.model_choice import AUTO
+from cirq_noisy_ae.inference.paper_model import NoiselessModel, PaperModel
 from cirq_noisy_ae.results.findings import Findings
 
 _REASONS = {
     "local noise": "for what noise on single gates does beyond the model; less noise shrinks it",
     "coherent error": "for a unitary error, which turns the state as θ does; twirling shrinks it",
-    "few depths": "for a contrast, floor and phase that these depths cannot tell from θ",
+    "few depths": "for noise that these depths cannot tell from θ, so that its prior counts",
     "misfit": "for counts that scatter more than the model allows",
     "rounding": "for the simulator's single-precision arithmetic",
 }
@@ -24,7 +28,7 @@ def table(rows: list[tuple[str, str]]) -> str:
     """Returns a report as an HTML table."""
     left = 'style="text-align: left"'
     cells = "".join(
-        f"<tr><th {left}>{label}</th><td {left}>{html.escape(words)}</td></tr>"
+        f"<tr><th {left}>{html.escape(label)}</th><td {left}>{html.escape(words)}</td></tr>"
         for label, words in rows
     )
     return f"<table>{cells}</table>"
@@ -77,7 +81,8 @@ def rows(result: Findings, warnings: bool) -> list[tuple[str, str]]:
         rows.append((name, with_interval(getattr(result, name), interval, result.confidence)))
     if result.own_estimate:
         rows.append(("estimate", "the method's own; the survival and the model are a fit's"))
-    rows += [("survival", _survival(result)), ("model", _model(result)), *_errors(result)]
+    rows += [("survival", _survival(result)), ("model", _model(result)), *_assumed(result)]
+    rows += _errors(result)
     rows += _spending(result)
     if result.spare:
         rows.append(("spare qubits", ", ".join(result.spare)))
@@ -87,7 +92,7 @@ def rows(result: Findings, warnings: bool) -> list[tuple[str, str]]:
 def _survival(result: Findings) -> str:
     if result.survival is None:
         return "not measured: no shot was amplified"
-    if result.model == "noiseless":
+    if result.model == NoiselessModel.name:
         return "taken to be 1"
     loss = 1 - result.survival
     digits = min(max(4, 1 - math.floor(math.log10(loss))), 9) if 0 < loss <= 1 else 4
@@ -99,6 +104,30 @@ def _model(result: Findings) -> str:
         return f"{result.model} (too few settings to check it)"
     freedom = _count(result.degrees_of_freedom, "degree", "degrees")
     return f"{result.model} (deviance {result.deviance:z.1f} on {freedom} of freedom)"
+
+
+def _assumed(result: Findings) -> list[tuple[str, str]]:
+    """Says that a table was taken at its word, and gives the interval that would not do so."""
+    trusted = (result.model_option, result.model) == (
+        AUTO,
+        PaperModel.name,
+    ) and not result.allowance
+    if not trusted or result.counts.source != "table":
+        return []
+    real = analyse(result.counts, result.confidence, HardwareModel.name)
+    theta, (low, high) = float(real.peaks.best[0]), real.interval
+    chances = math.sin(low) ** 2, math.sin(high) ** 2
+    return [
+        (
+            "assumed",
+            "the paper's noise. A real device's table can look as clean and hide a coherent error",
+        ),
+        (
+            'model="hardware"',
+            f"theta {with_interval(theta, real.interval, result.confidence)}, probability "
+            + with_interval(math.sin(theta) ** 2, chances, result.confidence),
+        ),
+    ]
 
 
 def _errors(result: Findings) -> list[tuple[str, str]]:
@@ -114,7 +143,7 @@ def _errors(result: Findings) -> list[tuple[str, str]]:
     # A table does not give the size of the register, which the other readouts' limit needs.
     schedule = "schedule" if result.counts.qubits else "flag readout"
     for label, yardstick, meaning in (
-        ("query limit", result.query_limit, f"for the best {schedule}"),
+        ("query limit", result.query_limit, f"for the best {schedule} under the paper's noise"),
         ("plain sampling", result.sampling_error, "with no noise"),
     ):
         if yardstick and math.isfinite(yardstick):

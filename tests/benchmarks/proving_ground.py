@@ -15,7 +15,7 @@ import scipy.optimize
 import cirq_noisy_ae as nae
 from tests.benchmarks import faulty, scoring
 from tests.benchmarks.faulty import OwnGates, Pulsed
-from tests.benchmarks.scoring import outcome, pooled, rate, report, rmse
+from tests.benchmarks.scoring import median, outcome, pooled, rate, report, rmse
 from tests.inference.published import TABLES
 
 CHANNELS = (cirq.amplitude_damp, cirq.phase_damp, cirq.depolarize, cirq.bit_flip, cirq.phase_flip)
@@ -114,13 +114,6 @@ UNSEEN = {
     "detuning, no target": detuned(fade=None),
     "detuning beneath the paper's noise, no target": detuned(fade=steady),
 }
-
-
-def median(values):
-    """Returns the median, and its standard error from the quantiles around it."""
-    step = min(0.5 / math.sqrt(np.size(values)), 0.5)
-    low, middle, high = np.quantile(values, [0.5 - step, 0.5, 0.5 + step])
-    return float(middle), float(high - low) / 2
 
 
 def on(backend, seed):

@@ -69,6 +69,13 @@ def rate(hits):
     return 100 * share, 100 * math.sqrt(share * (1 - share) / len(hits))
 
 
+def median(values):
+    """Returns the median, and its standard error from the quantiles around it."""
+    step = min(0.5 / math.sqrt(np.size(values)), 0.5)
+    low, middle, high = np.quantile(values, [0.5 - step, 0.5, 0.5 + step])
+    return float(middle), float(high - low) / 2
+
+
 def pooled(cells, column=0):
     return np.concatenate([rows[:, column] for rows in cells.values()])
 

@@ -10,7 +10,8 @@ import sympy
 import cirq_noisy_ae as nae
 from cirq_noisy_ae.circuits import ansatz, grover
 from cirq_noisy_ae.circuits.noise import RegisterDepolarizing
-from cirq_noisy_ae.inference.model import Model, point
+from cirq_noisy_ae.inference.paper_model import PaperModel
+from cirq_noisy_ae.inference.rows import Rows
 from tests import branches
 from tests.devices.recording import chances
 
@@ -50,8 +51,8 @@ def test_the_echo_follows_the_closed_form(depth):
 def test_the_fitted_model_is_that_of_the_circuits_with_an_imperfect_basis():
     problem, basis = branches.imperfect(THETA, 0.94, 0.88, phase=0.6)
     settings = [nae.Setting(2), nae.Setting(2, "echo"), nae.Setting(3, "variational", 0.5, -0.3)]
-    x = point(theta=THETA, survival=SURVIVAL, overlap0=0.94, overlap1=0.88, phase=0.6)
-    flag, echo, variational = Model.of(settings, 3).probabilities(x).T
+    x = PaperModel.point(theta=THETA, survival=SURVIVAL, overlap0=0.94, overlap1=0.88, phase=0.6)
+    flag, echo, variational = PaperModel(nae.Counts()).probabilities(Rows.of(settings, 3), x).T
     assert noisy_chances(problem, settings[0]) == pytest.approx(flag[:2])
     assert noisy_chances(problem, settings[1])[0] == pytest.approx(echo[0])
     assert noisy_chances(problem, settings[2], basis)[:2] == pytest.approx(variational[:2])

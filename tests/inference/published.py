@@ -1,8 +1,9 @@
-"""Flag readouts from IBM's processors, with the probability that each run was to find.
+"""Flag readouts from IBM's and IQM's processors, with the probability that each run was to find.
 
-The counts were published by the authors of three GitHub repositories:
+The counts were published by the authors of five GitHub repositories:
 lyullee/psa-qae-resource-audit (marrakesh), afalco/grover-rudolph-qae-benchmark (aachen, kingston,
-fez) and gborras10/Quantum-CVA (basquecountry, pittsburgh). One depth's rows are added up.
+fez), gborras10/Quantum-CVA (basquecountry, pittsburgh), lxtececo/blackbox-rocks-q-paper-repro
+(marrakesh_twirled_deep) and Zawaer/tulva (garnet). One depth's rows are added up.
 """
 
 import math
@@ -14,7 +15,7 @@ import cirq_noisy_ae as nae
 class Table(NamedTuple):
     probability: float
     depths: tuple
-    shots: int
+    shots: int | tuple
     good: tuple
     twirled: bool = False
     good_fraction: float = 0.5
@@ -23,9 +24,9 @@ class Table(NamedTuple):
     def theta(self):
         return math.asin(math.sqrt(self.probability))
 
-    def fit(self):
+    def fit(self, **options):
         table = {"depth": self.depths, "shots": self.shots, "good": self.good}
-        return nae.fit(table, twirled=self.twirled, good_fraction=self.good_fraction)
+        return nae.fit(table, twirled=self.twirled, good_fraction=self.good_fraction, **options)
 
 
 TABLES = {
@@ -58,5 +59,16 @@ TABLES = {
     ),
     "pittsburgh_pattern": Table(
         0.05427214, (0, 1, 2, 3, 4), 8192, (994, 1467, 1111, 1020, 795), good_fraction=0.125
+    ),
+    "marrakesh_twirled_deep": Table(
+        0.14125992, (0, 1, 2, 3, 4, 5, 6, 7, 8),
+        (71420, 22420, 22420, 16980, 13920, 11960, 10600, 2000, 2000),
+        (12919, 16771, 16854, 5399, 4168, 7385, 7186, 821, 708), twirled=True
+    ),
+    "garnet_rare": Table(
+        0.00124970, (0, 1, 2), 6000, (11, 190, 356), good_fraction=0.25
+    ),
+    "garnet_short": Table(
+        0.05939050, (0, 1, 2), 6000, (359, 1928, 3222), good_fraction=0.25
     ),
 }  # fmt: skip

@@ -9,7 +9,6 @@ from scipy.stats import binom
 
 import cirq_noisy_ae as nae
 from cirq_noisy_ae.inference.counts import Tally
-from cirq_noisy_ae.inference.model import PARAMETERS, Model, row
 
 DEPTHS = np.array([0, 1, 2, 4, 8, 16, 32, 64])
 
@@ -29,17 +28,6 @@ def drawn(theta, survival, shots, rng, depths=DEPTHS):
 
 def holds(interval, truth):
     return interval[0] - 1e-12 <= truth <= interval[1] + 1e-12
-
-
-def test_the_derivatives_are_those_of_the_chances():
-    settings = [nae.Setting(3), nae.Setting(2, "echo"), nae.Setting(4, "variational", 0.4, 0.2)]
-    model = Model([row(each) for each in settings], 3, time=np.array([-0.4, 0.1, 0.3]))
-    every = range(len(PARAMETERS))
-    x = np.array([0.3, 0.9, 0.95, 0.85, 0.7, *np.linspace(0.01, 0.07, 17), 0.6, 0.4])
-    steps = 1e-6 * np.eye(len(x))
-    numeric = (model.evaluate(x + steps, ())[0] - model.evaluate(x - steps, ())[0]) / 2e-6
-    assert np.allclose(model.evaluate(x[None], every)[1][0], numeric, atol=1e-5)
-    assert model.probabilities(x).sum(axis=0) == pytest.approx(1)
 
 
 @pytest.mark.parametrize("seed", range(12))

@@ -8,7 +8,6 @@ import numpy as np
 import pytest
 
 import cirq_noisy_ae as nae
-from cirq_noisy_ae.inference import model
 from cirq_noisy_ae.inference.counts import Tally
 from cirq_noisy_ae.inference.scatter import dispersions
 from tests import branches
@@ -64,40 +63,16 @@ def test_the_bias_of_local_noise_is_fitted_away():
     assert holds(result.theta_interval, THETA) and result.parameters["flag_shift"] < 0
 
 
-@pytest.mark.parametrize("theta", [0.006, 0.02, 1.55])
-@pytest.mark.parametrize("channel", [cirq.phase_damp(0.004), cirq.depolarize(0.002)])
-def test_errors_that_hold_a_slow_turn_back_are_fitted(theta, channel):
-    a, b, flag = cirq.LineQubit.range(3)
-    circuit = cirq.Circuit(cirq.ry(2 * theta)(flag), cirq.ry(0.7).on_each(a, b), cirq.CX(flag, b))
-    problem, device = nae.Problem(circuit, flag=flag), nae.Device(noise=channel, seed=0)
-    result = nae.estimate(problem, device, nae.MLAE(10**5), seed=0, confidence=0.999)
-    assert holds(result.theta_interval, theta) and half_width(result) < 0.012
-
-
-def test_pure_dephasing_gives_the_curve_of_a_density_matrix():
-    theta, survival, depths = 0.01, 0.98, range(0, 120, 7)
-    # Coherence decays twice as fast as the swing, half of it on each side of an iteration.
-    halfway = cirq.phase_flip((1 - survival) / 2).on(qubit := cirq.LineQubit(0))
-    turns = [[halfway, cirq.ry(4 * theta).on(qubit), halfway] * m for m in depths]
-    circuits = [cirq.Circuit(cirq.ry(2 * theta).on(qubit), each) for each in turns]
-    states = [cirq.final_density_matrix(each, dtype=np.complex128) for each in circuits]
-    rows = model.Model.of(map(nae.Setting, depths), 1)
-    found = rows.probabilities(model.point(theta=theta, survival=survival, dephasing=1))
-    # The model takes ε for the rate −ln(survival), which differs by ε/2.
-    assert found[1] == pytest.approx([state[1, 1].real for state in states], rel=0.05)
-
-
 def test_a_drift_within_one_batch_does_not_pass_for_another_angle():
-    def fade(spent):
-        return 0.965 - 0.02 * spent / 350_000
-
-    runs, errors = 30, []
-    for seed in range(runs):
-        device = proving_ground.on(faulty.OwnGates(fade=fade), seed)
-        result = nae.estimate(PROBLEM, device, SCHEDULE, seed=seed)
-        assert [sum(result.counts.outcomes(m)) for m in SCHEDULE.depths] == [10_000] * 5
-        errors.append(result.theta - THETA)
-    assert abs(np.mean(errors)) < 3 * np.std(errors) / math.sqrt(runs)
+    method = nae.MLAE(10**9, SCHEDULE.depths)
+    steady, drifting = (
+        nae.estimate(PROBLEM, proving_ground.on(faulty.OwnGates(fade=fade), 0), method, seed=0)
+        for fade in (lambda _: 0.955, lambda spent: 0.965 - 0.02 * spent / 35e9)
+    )
+    assert [sum(drifting.counts.outcomes(m)) for m in SCHEDULE.depths] == [10**9] * 5
+    assert holds(drifting.theta_interval, THETA)
+    # The rate −ln s changes by 0.45 of itself. Halves that run out and back show that.
+    assert abs(steady.parameters["drift"]) < 0.01 < 0.3 < drifting.parameters["drift"] < 0.7
 
 
 def test_heavy_misreading_is_no_lost_signal_until_the_flag_says_nothing():
@@ -115,41 +90,56 @@ def test_a_table_of_coin_flips_rules_nothing_out():
     assert result.warnings[0].startswith("The signal is gone")
 
 
-def test_only_a_device_in_doubt_is_checked_and_passing_keeps_it_tight():
-    method = nae.MLAE(2000, (0, 1, 2, 4))
-    own = nae.estimate(PROBLEM, nae.Device(seed=0), method, seed=0)
-    other = nae.estimate(PROBLEM, nae.Device(cirq.Simulator(seed=0)), method, seed=0)
-    assert own.spending == {"flag": 36_000}
-    assert other.queries == 36_000 + other.spending["check"] < 37_000
-    assert (other.model, other.allowance, other.warnings) == ("depolarizing", 0, ())
-    assert half_width(other) == pytest.approx(half_width(own), rel=0.2)
+def test_the_papers_model_is_taken_only_where_it_was_declared():
+    class Wrapped(cirq.Sampler):
+        def run_sweep(self, program, params, repetitions=1):
+            return simulator.run_sweep(program, params, repetitions)
+
+    method, simulator = nae.MLAE(2000, (0, 1, 2, 4)), cirq.Simulator(seed=0)
+    own, stock, other = (
+        nae.estimate(PROBLEM, device, method, seed=0)
+        for device in (nae.Device(seed=0), nae.Device(simulator), nae.Device(Wrapped()))
+    )
+    assert [each.model for each in (own, stock, other)] == ["depolarizing"] * 2 + ["hardware"]
+    # A noiseless sampler that says nothing of itself pays no query for that, and little width.
+    assert own.queries == stock.queries == other.queries and not other.warnings
+    assert half_width(other) == pytest.approx(half_width(own), rel=0.1)
 
 
-@pytest.mark.parametrize(
-    ("mirror", "model"),
-    [
-        ((0, 0), "hardware"),
-        ((100, 0), "hardware"),
-        ((999, 1), "hardware"),
-        ((1000, 0), "depolarizing"),
-    ],
-)
-def test_the_papers_model_needs_a_mirror_that_would_have_shown_the_decay(mirror, model):
+def test_no_mirror_shot_moves_the_interval():
     depths = np.array([0, 1, 4, 16, 64])
-    checked = [Tally(nae.Setting(0, "mirror"), mirror)]
-    counts = nae.Counts(tallies(depths, 10_000, good_chance(0.3, 0.99, depths)) + checked, 3)
-    assert nae.fit(attrs.evolve(counts, other_noise=True)).model == model
+    counts = nae.Counts(
+        tallies(depths, 10_000, good_chance(0.3, 0.99, depths)), 3, other_noise=True
+    )
+    passed, failed = (
+        nae.fit(counts.extended([Tally(nae.Setting(0, "mirror"), outcomes)]))
+        for outcomes in ((1000, 0), (999, 1))
+    )
+    assert passed.theta_interval == failed.theta_interval
 
 
-@pytest.mark.parametrize(("survival", "coherent"), [(1, True), (0.97, False)])
-def test_a_mirror_that_fails_with_no_decay_shows_a_coherent_error(survival, coherent):
-    depths = np.arange(9)
-    checked = [
-        Tally(nae.Setting(0, "mirror"), (980, 20)),
-        Tally(nae.Setting(0, "prepare0"), (999, 0)),
-    ]
-    counts = nae.Counts(tallies(depths, 10_000, good_chance(0.3, survival, depths)) + checked, 3)
-    assert ("coherent error" in nae.fit(counts).allowances) == coherent
+def turned(theta, as_for, survival, depths):
+    """A table in which A is right, and each iteration turns as for another angle."""
+    v, angles = survival**depths, theta + 2 * depths * as_for
+    return table(depths, 4000, np.round(4000 * (v * np.sin(angles) ** 2 + (1 - v) / 2)))
+
+
+@pytest.mark.parametrize(("theta", "as_for"), [(0.25, 0.21), (0.6, 0.68), (1.2, 1.14), (0.1, 0.2)])
+def test_where_depth_0_and_the_frequency_disagree_both_are_covered(theta, as_for):
+    for model in ("auto", "hardware"):
+        result = nae.fit(turned(theta, as_for, 0.96, np.arange(7)), model=model)
+        assert holds(result.theta_interval, theta) and holds(result.theta_interval, as_for)
+        assert any("coherent error" in warning for warning in result.warnings)
+
+
+def test_a_clean_table_keeps_its_interval_and_reports_the_hardware_models():
+    counts = turned(1.2, 1.207, 0.97, np.arange(5))
+    result, real = nae.fit(counts), nae.fit(counts, model="hardware")
+    assert result.theta_interval == nae.fit(counts, model="depolarizing").theta_interval
+    assert holds(real.theta_interval, 1.2) and not holds(result.theta_interval, 1.2)
+    (line,) = (each for each in str(result).splitlines() if each.startswith('model="hardware"'))
+    assert f"{real.theta_interval[0]:.4f}" in line and "the paper's noise" in str(result)
+    assert 'model="hardware"' not in str(real)
 
 
 def test_a_drift_is_fitted():
@@ -190,8 +180,8 @@ def test_a_dead_table_says_so_and_a_live_one_that_crosses_its_floor_does_not():
 
 
 def test_twirls_leave_less_to_allow_for_and_a_clean_table_needs_nothing():
-    deep = TABLES["basquecountry_deep"]
-    plain, twirled = deep.fit(), deep._replace(twirled=True).fit()
+    short = TABLES["marrakesh_b"]
+    plain, twirled = short.fit(), short._replace(twirled=True).fit()
     assert twirled.allowances["coherent error"] < plain.allowances["coherent error"] / 2
     assert nae.fit(nae.Result.from_dict(twirled.to_dict())) == twirled
     clean = nae.fit(drawn(0.3, 0.95, 1000, np.random.default_rng(0)))

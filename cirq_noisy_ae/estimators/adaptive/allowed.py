@@ -1,5 +1,7 @@
 """What an adaptive run may use: queries, rounds, depths and readouts."""
 
+from collections.abc import Iterable
+
 import attrs
 
 from cirq_noisy_ae import checks
@@ -7,11 +9,16 @@ from cirq_noisy_ae.circuits.experiments import Job
 from cirq_noisy_ae.errors import InputError
 from cirq_noisy_ae.estimators.run import Run
 from cirq_noisy_ae.inference.counts import Setting
+from cirq_noisy_ae.inference.tariff import Tariff
 
 QUEUED_ROUNDS = 8
 """The rounds that a run plans for where each waits in a queue."""
 
 _MOST_ROUNDS = 200
+
+
+class Resumed(Exception):
+    """In place of the round that was sent, the run has gained other counts to go on from."""
 
 
 @attrs.define
@@ -22,15 +29,26 @@ class Allowed:
     """
 
     run: Run
-    cap: int
+    cap: float
     max_depth: int
     readouts: tuple[str, ...]
     max_rounds: int | None
+    tariff: Tariff = Tariff()
     _before: int = attrs.field(init=False, default=0)
     _runnable: int = attrs.field(init=False, default=-1)
 
     def __attrs_post_init__(self) -> None:
         self._before = self.run.rounds
+
+    @property
+    def spent(self) -> float:
+        """What the run has cost so far."""
+        return self.run.counts.queries
+
+    @property
+    def left(self) -> float:
+        """What it may still cost."""
+        return self.cap - self.spent
 
     @property
     def echo(self) -> bool:
@@ -61,6 +79,13 @@ class Allowed:
                     raise
                 depth = self.max_depth = int(0.8 * depth)
         return depth
+
+    def send(self, jobs: Iterable[Job]) -> bool:
+        """Sends a round, and returns whether any shot came of it."""
+        came = self.run.send(jobs)
+        if self.run.took_over:
+            raise Resumed
+        return bool(came.shots)
 
     def job(self, setting: Setting, shots: int, purpose: str) -> Job:
         """Returns the job of any setting, with the run's basis if the readout takes one."""

@@ -9,16 +9,17 @@ import numpy as np
 
 from cirq_noisy_ae.circuits.ansatz import Ansatz
 from cirq_noisy_ae.circuits.experiments import Job
+from cirq_noisy_ae.estimators.adaptive.allowed import Allowed
 from cirq_noisy_ae.estimators.adaptive.depth_choice import Outlook
-from cirq_noisy_ae.estimators.run import Run
-from cirq_noisy_ae.estimators.training import probing
+from cirq_noisy_ae.estimators.training import probing, tomography
 from cirq_noisy_ae.estimators.training.basis import Basis, phase_settings
 from cirq_noisy_ae.inference import theory
-from cirq_noisy_ae.inference.design import Belief, Design, candidates
-from cirq_noisy_ae.inference.model import FLAG, STRAYS, SURVIVAL, THETA, VARIATIONAL
+from cirq_noisy_ae.inference.design import Design, candidates
+from cirq_noisy_ae.inference.model import SURVIVAL, THETA
+from cirq_noisy_ae.inference.rows import Array
 
 # A larger register is only tried with one layer: its entangled states cost too much to learn.
-_WHOLE_QUBITS = 4
+WHOLE_QUBITS = 4
 # k clean shots of each branch raise the final variance by about this many times 2**n/k.
 _LOSS = 3.0
 _PHASE_SHOTS = 1.5
@@ -27,20 +28,21 @@ _LOST = 0.7  # Training shots read the flag too, so only this part of them is lo
 _ROUGH_STEPS = 12  # Enough to compare two designs.
 
 
-def train_if_it_pays(
-    run: Run, outlook: Outlook, readouts: tuple[str, ...], budget: float
-) -> Basis | None:
+def train_if_it_pays(allowed: Allowed, outlook: Outlook, budget: float) -> Basis | None:
     """Trains a basis in one round, unless that would leave a larger error for `budget`."""
-    belief, size = outlook.belief, len(run.register)
-    depths, costs = probing.cheapest_depths(belief.x, outlook.deepest)
-    whole = size <= _WHOLE_QUBITS
+    run, belief, tariff = allowed.run, outlook.belief, outlook.tariff
+    size, (depths, costs) = len(run.register), _cheapest_depths(outlook)
+    whole = size <= WHOLE_QUBITS
     loss = _LOSS * (2**size - 1 if whole else size)
     clean_shots = math.sqrt(loss * budget / costs.sum())
-    overhead = 2 * clean_shots * costs.sum() + sum(job.queries for job in _phase(outlook, budget))
+    overhead = 2 * clean_shots * costs.sum() + 2 * tariff.round
+    overhead += sum(job.shots * tariff.of(job.setting.queries) for job in _phase(outlook, budget))
+    # Each branch is probed along every axis of every qubit, in a circuit of its own.
+    overhead += tariff.setting * 2 * (3**size if whole else 3)
     if overhead > 0.4 * budget:
         return None
     needed = _WORTHWHILE / (1 - _LOST * overhead / budget)
-    if (gain := _gain(outlook, readouts, budget, needed)) < needed:
+    if (gain := _gain(outlook, allowed.readouts, budget, needed)) < needed:
         return None
     if not size:
         return Basis((run.flag,), cirq.FrozenCircuit(), cirq.FrozenCircuit())
@@ -48,10 +50,8 @@ def train_if_it_pays(
     # One layer may well be too little, so it gets only a look.
     clean_shots = clean_shots if whole else min(clean_shots, 100 * size)
     trainer = probing.Trainer(run, Ansatz(None if whole else 1), 2 * clean_shots)
-    shots = [int(clean_shots * cost / (2 * m + 1)) for m, cost in zip(depths, costs, strict=True)]
-    run.send(trainer.jobs(list(zip(depths, shots, strict=True))))
-    if run.took_over:
-        return None
+    shots = clean_shots * costs / tariff.of(2.0 * np.array(depths) + 1)
+    allowed.send(trainer.jobs(list(zip(depths, shots.astype(int).tolist(), strict=True))))
     if not whole:
         lengths = [np.linalg.norm(b.bloch_vectors(), axis=1) for b in trainer.branches(belief.x)]
         if gain * np.prod((1 + np.array(lengths)) / 2) < _WORTHWHILE:
@@ -59,27 +59,36 @@ def train_if_it_pays(
     return probing.as_basis(run, trainer.fit(belief.x, enough=0.004))
 
 
+def _cheapest_depths(outlook: Outlook) -> tuple[list[int], Array]:
+    """Returns for each branch the depth that shows it best, and the cost of one clean shot.
+
+    A small θ rarely shows the good branch at depth 0, and a few iterations make it likely.
+    """
+    x, depths = outlook.belief.x, np.unique(np.round(np.geomspace(1, outlook.deepest + 1, 40)) - 1)
+    share, purity = tomography.branch_shares(x[THETA], x[SURVIVAL], depths)
+    cost = outlook.tariff.of(2 * depths + 1) / (share * purity**2)
+    return [int(depths[place]) for place in cost.argmin(axis=1)], cost.min(axis=1)
+
+
 def _gain(outlook: Outlook, readouts: tuple[str, ...], budget: float, needed: float) -> float:
     """Returns by what factor a perfect basis would lower the variance of θ, or less than `needed`.
 
     The fit would not know it to be perfect, and a rare branch's overlap is hard to tell from θ.
     """
-    belief, qubits = outlook.belief, outlook.belief.peaks.likelihood.qubits or 1
+    belief, tariff, best = outlook.belief, outlook.tariff, outlook.best
     # Most of the budget will be placed at the best depths, with θ known far better than now.
-    theta, deepest = belief.x[THETA], max(outlook.deepest, min(2 * outlook.best, outlook.hoped))
-    belief = attrs.evolve(belief, low=theta, high=theta)
+    deepest = max(outlook.deepest, min(2 * best, outlook.greatest_best))
+    belief = attrs.evolve(belief, low=belief.x[THETA], high=belief.x[THETA])
 
-    def variance(belief: Belief, allowed: Collection[str]) -> float:
+    def variance(allowed: Collection[str]) -> float:
         rows = candidates(belief, deepest, allowed)
-        return Design(belief, rows, budget, curiosity=0, steps=_ROUGH_STEPS).variance(budget)
+        return Design(belief, rows, budget, tariff, steps=_ROUGH_STEPS).variance(budget)
 
-    without, x = variance(belief, set(readouts) - {"variational"}), belief.x.copy()
-    limit = theory.qcrb([outlook.best], budget / (2 * outlook.best + 1), x[SURVIVAL], qubits)
+    without, shots = variance(set(readouts) - {"variational"}), budget / tariff.of(2 * best + 1)
+    limit = theory.qcrb([best], shots, belief.x[SURVIVAL], belief.likelihood.rows.qubits or 1)
     if (most := without * (limit**-2 + belief.error**-2)) < needed:
         return most
-    # Until it has run, a readout of every qubit is taken to stray as the flag's does, for each.
-    x[list(STRAYS[VARIATIONAL])] = min(x[list(STRAYS[FLAG])].mean() * qubits / 2, 0.2)
-    return without / variance(attrs.evolve(belief, x=x), readouts)
+    return without / variance(readouts)
 
 
 def phase_jobs(basis: Basis, outlook: Outlook, budget: float) -> list[Job]:
@@ -92,8 +101,8 @@ def phase_jobs(basis: Basis, outlook: Outlook, budget: float) -> list[Job]:
 def _phase(outlook: Outlook, budget: float) -> list[Job]:
     x, depths = outlook.belief.x, np.arange(min(outlook.deepest, 1000) + 1)
     signal = (x[SURVIVAL] ** depths * np.sin(2 * (2 * depths + 1) * x[THETA])) ** 2 + 1e-12
-    depth = int(np.argmax(signal / (2 * depths + 1)))
+    depth = int(np.argmax(signal / outlook.tariff.of(2.0 * depths + 1)))
     # The variance grows by the phase's own, 1/(shots · signal), and by the budget that this takes.
-    affordable = budget / (2 * depth + 1)
+    affordable = budget / outlook.tariff.of(2 * depth + 1)
     shots = min(_PHASE_SHOTS * math.sqrt(affordable / signal[depth]), 0.04 * affordable)
     return [Job(setting, int(shots / 2)) for setting in phase_settings(depth)]

@@ -7,18 +7,19 @@ import numpy as np
 
 from cirq_noisy_ae import progress
 from cirq_noisy_ae.circuits.experiments import Job
-from cirq_noisy_ae.estimators import ladder
+from cirq_noisy_ae.estimators import ladder, noise_checks
 from cirq_noisy_ae.estimators.adaptive.allowed import Allowed
 from cirq_noisy_ae.estimators.adaptive.posterior import GOLDEN, Posterior
 from cirq_noisy_ae.estimators.adaptive.stopping import Goal
 from cirq_noisy_ae.estimators.run import Run
 from cirq_noisy_ae.inference.counts import Setting
 from cirq_noisy_ae.inference.diagnosis import evidence
+from cirq_noisy_ae.inference.model_choice import first_choice
 
 GROWTH = 1.5  # What a round multiplies the spending by, where rounds cost nothing.
 _REACH = 0.5  # A round's shortest circuit has about this length, over the error of θ.
 _SPENT_A_REACH = 5  # Without noise, the queries so far are about this many such lengths.
-_HOPE = 0.35  # The quantile of the decay rate that the climb counts on.
+_LOW_RATE = 0.35  # The quantile of the decay rate that the climb counts on.
 _BEST_LENGTH = 1.5  # Over the decay rate: between that of one qubit, 1, and that of many, 2.
 _RIVALS = 36
 _FIRST, _SECOND = np.triu_indices(_RIVALS, 1)
@@ -31,7 +32,9 @@ class Climb:
 
     def __init__(self, run: Run, allowed: Allowed, goal: Goal | None) -> None:
         self._run, self._allowed, self._goal, self._seen = run, allowed, goal, 0
-        self._posterior = Posterior(len(run.register) + 1, allowed.cap * (run.model != "noiseless"))
+        deepest = allowed.tariff.queries(allowed.cap, 2 * allowed.max_depth + 1)
+        decays = first_choice(run.counts, run.model).decays
+        self._posterior = Posterior(run.counts, deepest * decays)
 
     @property
     def posterior(self) -> Posterior:
@@ -42,28 +45,32 @@ class Climb:
         return self._posterior
 
     def goes_on(self) -> bool:
-        """Returns whether the noise may be the paper's, and allows longer circuits than θ does."""
-        run = self._run
-        if run.model == "hardware" or (run.model == "auto" and evidence.real_noise(run.counts)):
-            return False
+        """Returns whether the noise is the paper's or none, and allows more depth than θ does."""
+        if noise_checks.real_noise(self._run):
+            misread = any(wrong for wrong, _ in evidence.calibration(self._run.counts))
+            if misread or self._run.counts.coherent_error or self.posterior.rate(_LOW_RATE):
+                return False
         if self._goal and self._goal.beyond(self.posterior):
             return False
         return max(_REACH / self.posterior.error, 1) < self._longest()
 
     def send(self) -> bool:
         """Sends the next few shots, and returns whether there may be another round."""
-        run, rounds = self._run, self._allowed.rounds_planned
-        spent = run.counts.queries
-        left = horizon = self._allowed.cap - spent
+        allowed, rounds, spent = (
+            self._allowed,
+            self._allowed.rounds_planned,
+            self._run.counts.queries,
+        )
+        # The climb reckons in queries, which set how far a round may reach.
+        shortest = max(_REACH / self.posterior.error, 1)
+        horizon = int(allowed.tariff.queries(allowed.left, shortest))
         if self._goal:
-            horizon = min(left, self._goal.to_climb(self.posterior, last=rounds == 1))
+            horizon = min(horizon, self._goal.to_climb(self.posterior, last=rounds == 1))
         if not horizon:
             return False
         progress.report("Estimating", spent, spent + horizon)
         shots = self._shots(int(self._budget(horizon, rounds)), horizon)
-        jobs = [Job(setting, each, purpose="ladder") for setting, each in shots.items()]
-        run.send(jobs)
-        return sum(job.queries for job in jobs) < left or run.took_over
+        return allowed.send(Job(setting, each, purpose="ladder") for setting, each in shots.items())
 
     def _budget(self, left: int, rounds: int) -> float:
         spent = self._run.counts.queries
@@ -103,5 +110,5 @@ class Climb:
         return plan + ladder.remainder(left * (last or not plan), longest)
 
     def _longest(self) -> float:
-        rate = self.posterior.rate(_HOPE)
+        rate = self.posterior.rate(_LOW_RATE)
         return min(_BEST_LENGTH / rate if rate else math.inf, 2 * self._allowed.max_depth + 1)

@@ -8,15 +8,18 @@ import attrs
 from cirq_noisy_ae.estimators.run import Run
 from cirq_noisy_ae.inference import intervals, theory
 from cirq_noisy_ae.inference.analysis import Analysis
+from cirq_noisy_ae.inference.belief import Belief
 from cirq_noisy_ae.inference.counts import Setting
-from cirq_noisy_ae.inference.design import Belief, Design, candidates
-from cirq_noisy_ae.inference.model import SURVIVAL, THETA, Model
+from cirq_noisy_ae.inference.design import Design, candidates
+from cirq_noisy_ae.inference.model import SURVIVAL, THETA
+from cirq_noisy_ae.inference.rows import row
 from cirq_noisy_ae.inference.search import Peaks
+from cirq_noisy_ae.inference.tariff import Tariff
 
 # θ is taken to lie within this many standard errors, when depths with aliases are ruled out.
 _SAFETY = 3.0
 _REACH = 1.5  # The most that Nθ may vary over that range.
-_NEARLY = 0.15  # The part of the hoped-for depth from which the climb's end is in sight.
+_NEARLY = 0.15  # The part of `greatest_best` from which the climb's end is in sight.
 _LEAST_SHOTS = 8  # A depth is affordable if a round can pay for this many shots of it.
 _MOST_VISIBILITY = 0.9  # The most that a step to a greater depth counts on.
 
@@ -32,75 +35,97 @@ class Outlook:
     """A fit, with the depths that it calls for.
 
     Attributes:
-        belief: What is known.
+        peaks: The fit.
+        belief: What it says.
+        tariff: What a setting costs.
         safe: The greatest depth at which the plausible range of θ has no alias.
-        best: The depth with the most information for each query, at the fitted survival.
-        hope: The greatest survival that is plausible.
-        hoped: The best depth at that survival.
+        best: The depth with the most information for its cost, at the fitted survival.
+        greatest_survival: An upper bound on the survival.
+        greatest_best: The best depth at that survival.
     """
 
+    peaks: Peaks
     belief: Belief
+    tariff: Tariff
     safe: int
     best: int
-    hope: float
-    hoped: int
+    greatest_survival: float
+    greatest_best: int
 
     @classmethod
-    def of(cls, peaks: Peaks, qubits: int, limit: int) -> "Outlook":
+    def of(cls, peaks: Peaks, tariff: Tariff, limit: int) -> "Outlook":
         """Reads a fit, for depths up to `limit`."""
-        belief, likelihood = Belief.of(peaks, _SAFETY), peaks.likelihood
+        belief, rows = Belief.of(peaks, _SAFETY), peaks.likelihood.rows
         # The curve sin²Nθ repeats after π/N, and two readouts in quadrature fix θ within that.
         reach = _REACH / max(belief.high - belief.low, 1e-300)
-        safe = min(int(max(reach - 1, 0) / 2), 4 * int(likelihood.model.depth.max()) + 3, limit)
-        hope = survival = float(belief.x[SURVIVAL])
-        if SURVIVAL in likelihood.free:
-            hope += 1.5 * math.sqrt(intervals.covariances(peaks, peaks.best[None])[0, 1, 1])
-        hope = min(hope, 1.0)
-        best, hoped = (min(theory.best_depth(s, qubits), limit) for s in (survival, hope))
-        return cls(belief, safe, best, hope, hoped)
+        safe = min(int(max(reach - 1, 0) / 2), 4 * int(rows.turns.max() // 2) + 3, limit)
+        greatest = survival = float(belief.x[SURVIVAL])
+        if SURVIVAL in peaks.likelihood.free:
+            greatest += 1.5 * math.sqrt(intervals.covariances(peaks, peaks.best[None])[0, 1, 1])
+        greatest = min(greatest, 1.0)
+        best, greatest_best = (
+            theory.cheapest_depth(each, rows.qubits or 1, tariff.of)
+            for each in (survival, greatest)
+        )
+        return cls(
+            peaks, belief, tariff, safe, min(best, limit), greatest, min(greatest_best, limit)
+        )
+
+    def up_to(self, limit: int) -> "Outlook":
+        """Returns the same outlook for depths up to a lower `limit`."""
+        safe, best, greatest = (min(m, limit) for m in (self.safe, self.best, self.greatest_best))
+        return attrs.evolve(self, safe=safe, best=best, greatest_best=greatest)
 
     @property
     def climbing(self) -> bool:
         """Whether a depth that may pay much better is not safe yet."""
-        return self.safe < 0.75 * self.hoped
+        return self.safe < 0.75 * self.greatest_best
 
     @property
     def nearly_there(self) -> bool:
         """Whether the climb's end is in sight, at an angle whose size is known."""
         theta = self.belief.x[THETA]
-        near = self.safe > _NEARLY * self.hoped
+        near = self.safe > _NEARLY * self.greatest_best
         return near and 5 * self.belief.error < min(theta, math.pi / 2 - theta)
 
     @property
     def deepest(self) -> int:
         """The greatest depth that is worth a look now."""
-        return min(self.safe, 3 * self.hoped + 6)
+        return min(self.safe, 3 * self.greatest_best + 6)
 
-    def design(self, readouts: Collection[str], budget: float, curiosity: float) -> Design:
+    def design(self, readouts: Collection[str], budget: float, survival_weight: float) -> Design:
         """Returns the best use of `budget` among the depths that are safe and affordable."""
-        deepest = min(self.deepest, max(int((budget / _LEAST_SHOTS - 1) / 2), 0))
+        spare = budget / _LEAST_SHOTS - self.tariff.of(1)
+        affordable = spare / (2 * self.tariff.query) if self.tariff.query else math.inf
+        deepest = int(min(self.deepest, max(affordable, 0)))
         belief = self.belief
         if self.climbing and deepest:
             # At a survival of 1, a certain outcome would promise to tell everything about it.
             x = belief.x.copy()
             x[SURVIVAL] = min(x[SURVIVAL], _MOST_VISIBILITY ** (1 / deepest))
             belief = attrs.evolve(belief, x=x)
-        return Design(belief, candidates(belief, deepest, readouts), budget, curiosity)
+        rows = candidates(belief, deepest, readouts)
+        return Design(belief, rows, budget, self.tariff, survival_weight)
 
-    def cost(self, error: float, *, hopeful: bool = False) -> float:
-        """Returns about how many queries in all bring the standard error of θ to `error`."""
-        survival = self.hope if hopeful else float(self.belief.x[SURVIVAL])
-        depth, qubits = self.hoped if hopeful else self.best, self.belief.peaks.likelihood.qubits
-        one_query = theory.qcrb([depth], 1 / (2 * depth + 1), survival, qubits or 1)
-        least = max((one_query / error) ** 2, min(HEISENBERG / error, (0.5 / error) ** 2))
-        return least if hopeful else 1.3 * least
+    def cost(self, error: float, *, at_best: bool = False) -> float:
+        """Returns about what it costs in all to bring the standard error of θ to `error`.
+
+        That is by the quantum Cramér-Rao bound, at the greatest plausible survival if `at_best`.
+        """
+        survival = self.greatest_survival if at_best else float(self.belief.x[SURVIVAL])
+        depth = self.greatest_best if at_best else self.best
+        one_shot = theory.qcrb([depth], 1, survival, self.peaks.likelihood.rows.qubits or 1)
+        # Without noise the climb sets the cost, and its deepest circuit has about 1/error queries.
+        climb = self.tariff.query * min(HEISENBERG / error, (0.5 / error) ** 2)
+        least = max((one_shot / error) ** 2 * self.tariff.of(2 * depth + 1), climb)
+        return least if at_best else 1.3 * least
 
 
 def held_back(run: Run, limit: int) -> bool:
     """Returns whether the run came up to the depth `limit`, where a greater one would pay."""
     if all(tally.setting.depth <= 0.9 * limit for tally in run.counts):
         return False
-    survival, qubits = run.analyse().peaks.best[SURVIVAL], len(run.register) + 1
+    survival, qubits = run.analyse().peaks.best[SURVIVAL], run.counts.qubits or 1
     affordable = int(run.counts.queries / (2 * HEISENBERG) ** 2 / 2)
     best = max(min(theory.best_depth(survival, qubits), affordable), limit)
     now, then = (theory.qcrb([m], 1 / (2 * m + 1), survival, qubits) for m in (limit, best))
@@ -109,8 +134,8 @@ def held_back(run: Run, limit: int) -> bool:
 
 def poor_gain(analysis: Analysis, queries: int) -> list[str]:
     """Returns a warning if plain sampling, with the bias that the fit implies, would do as well."""
-    x, qubits = analysis.peaks.best, analysis.peaks.likelihood.qubits
-    seen = Model.of([Setting(0)], qubits).probabilities(x)[1, 0]
+    x, likelihood = analysis.peaks.best, analysis.peaks.likelihood
+    seen = likelihood.chances(x, likelihood.rows.like(row(Setting(0))))[1, 0]
     bias = math.asin(math.sqrt(min(seen, 1))) - x[THETA]
     gain = math.hypot(bias, 0.5 / math.sqrt(queries)) / analysis.shot_error
     if gain >= PAYING_GAIN:

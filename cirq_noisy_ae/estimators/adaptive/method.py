@@ -10,23 +10,24 @@ from cirq_noisy_ae.errors import InputError
 from cirq_noisy_ae.estimators.adaptive import rounds
 from cirq_noisy_ae.estimators.adaptive.allowed import Allowed
 from cirq_noisy_ae.estimators.adaptive.depth_choice import held_back
+from cirq_noisy_ae.estimators.adaptive.stopping import Goal
 from cirq_noisy_ae.estimators.run import Run
 from cirq_noisy_ae.estimators.training.basis import Basis, checked_basis
-from cirq_noisy_ae.inference.model import FITTED_READOUTS
 
 DEFAULT_QUERIES = 100_000
 DEFAULT_CAP = 10**9
+READOUTS = ("flag", "echo", "variational")
 
 
 def _readouts(names: Any) -> tuple[str, ...]:
     names = names if isinstance(names, Iterable) and not isinstance(names, str) else [names]
-    asked = {checks.choice("Each readout", name, FITTED_READOUTS) for name in names}
+    asked = {checks.choice("Each readout", name, READOUTS) for name in names}
     if "flag" not in asked:
         raise InputError(
             "readouts must include flag: the echo cannot tell θ from π/2 − θ, "
             "and the variational readout needs a rough θ first."
         )
-    return tuple(name for name in FITTED_READOUTS if name in asked)
+    return tuple(name for name in READOUTS if name in asked)
 
 
 @attrs.frozen(kw_only=True)
@@ -40,17 +41,21 @@ class Adaptive:
             the run stops early, and a warning gives the budget that it would need.
         max_depth: The most Grover iterations in one circuit. On a sampler, the default keeps a
             circuit to about 4,000 gates, or to depth 16 if that is more.
-        readouts: The readouts that may be used. `flag` must be among them.
+        readouts: The readouts that may be used. `flag` must be among them, and also allows
+            reference circuits, which read the flag.
         max_rounds: The most batches to send.
         basis: A basis for the variational readout. Without one, a basis is trained if that pays.
+        relative: Whether `epsilon` is a share of the value, as suits a rare event. A value that may
+            be 0 then runs to the cap.
     """
 
     queries: int | None = None
     epsilon: float | None = None
     max_depth: int | None = None
-    readouts: tuple[str, ...] = attrs.field(default=FITTED_READOUTS, converter=_readouts)
+    readouts: tuple[str, ...] = attrs.field(default=READOUTS, converter=_readouts)
     max_rounds: int | None = None
     basis: Basis | None = attrs.field(default=None, validator=checked_basis)
+    relative: bool = attrs.field(default=False, validator=checks.is_bool)
 
     def __attrs_post_init__(self) -> None:
         ranges = {
@@ -64,6 +69,8 @@ class Adaptive:
             object.__setattr__(self, "queries", checks.budget("queries", self.queries))
         if self.epsilon is not None:
             object.__setattr__(self, "epsilon", checks.between("epsilon", self.epsilon, 0))
+        elif self.relative:
+            raise InputError("relative=True makes epsilon a share of the value. Give epsilon too.")
         if self.basis is not None and "variational" not in self.readouts:
             raise InputError("A basis needs the variational readout. Add it to readouts.")
 
@@ -82,8 +89,9 @@ class Adaptive:
             max_rounds=self.max_rounds,
         )
         if self.epsilon is None:
-            run.announce(allowed.cap)
-        rounds.collect(run, allowed, self.epsilon)
+            run.announce(int(allowed.cap))
+        goal = Goal(run, self.epsilon, allowed, self.relative) if self.epsilon else None
+        rounds.collect(run, allowed, goal)
         if usual and held_back(run, usual):
             run.warnings.append(
                 f"Depths stopped at {usual:,}, which keeps a sampler's circuits to a few thousand "

@@ -7,9 +7,9 @@ from cirq_noisy_ae import checks
 from cirq_noisy_ae.circuits.experiments import Job
 from cirq_noisy_ae.estimators import ladder, noise_checks
 from cirq_noisy_ae.estimators.adaptive.allowed import Allowed
+from cirq_noisy_ae.estimators.adaptive.stopping import Goal
 from cirq_noisy_ae.estimators.run import Run
 from cirq_noisy_ae.estimators.training.basis import phase_settings
-from cirq_noisy_ae.inference import hardware
 from cirq_noisy_ae.inference.counts import Setting
 
 RUNG_SHOTS = 12  # The fewest shots that a step to a greater depth is trusted on.
@@ -21,31 +21,29 @@ _BLIND_DEPTH = 100  # The end of a ladder that has to suit any noise.
 _HEDGE = 0.1  # What such a ladder gets of a single round that otherwise counts on no noise.
 
 
-def first_round(run: Run, allowed: Allowed, epsilon: float | None) -> list[Job]:
-    """Returns a ladder, short if there are rounds to climb in, and checks of the noise."""
-    expected = plain = float(allowed.cap)
-    rounds, gate_noise = allowed.rounds_planned, noise_checks.expects_gate_noise(run)
-    if epsilon is not None:
+def first_round(run: Run, allowed: Allowed, goal: Goal | None) -> list[Job]:
+    """Returns a ladder, short if there are rounds to climb in, and the readout's calibration."""
+    expected = plain = cap = allowed.tariff.queries(allowed.cap, 1)
+    rounds, real_noise = allowed.rounds_planned, noise_checks.real_noise(run)
+    if goal:
         # Plain sampling would reach ε with about this many, whatever the noise.
-        plain = (run.counts.scale / epsilon) ** 2
-        expected = min(allowed.cap, max(1.5 * plain if rounds < 3 else plain**0.75, 100))
+        plain = (run.counts.scale / goal.half_width_at(math.pi / 4)) ** 2
+        expected = min(cap, max(1.5 * plain if rounds < 3 else plain**0.75, 100))
         if rounds > _FEW_ROUNDS:
             # With little noise or near a probability of 0 or 1, ε takes far less than that.
             expected = min(expected, _MOST_EXPECTED)
-    tests = _checks(run, allowed, expected)
-    expected -= sum(job.queries for job in tests)
 
     deepest = allowed.max_depth
     if run.counts.gate_noise:
         # A device with noisy gates has a few useful depths at most.
         deepest = min(deepest, 3 * FIRST_DEPTH)
-    elif rounds == 1 and deepest == checks.MAX_DEPTH and (run.queued or gate_noise or epsilon):
+    elif rounds == 1 and deepest == checks.MAX_DEPTH and (run.queued or real_noise or goal):
         deepest = _BLIND_DEPTH
     shots = even_shots(expected, rounds, deepest)
     plan: Counter[Setting] = Counter()
     if allowed.runnable(max(shots)) < max(shots):
         shots = even_shots(expected, rounds, allowed.max_depth)
-    elif rounds == 1 and not gate_noise and max(shots) < deepest:
+    elif rounds == 1 and not run.counts.gate_noise and max(shots) < deepest:
         # The budget is too small to fill every depth, so the top gets as few shots as can be.
         shots = even_shots(_HEDGE * expected, 1, min(deepest, _BLIND_DEPTH))
         rest = int(expected) - sum((2 * depth + 1) * each for depth, each in shots.items())
@@ -61,11 +59,8 @@ def first_round(run: Run, allowed: Allowed, epsilon: float | None) -> list[Job]:
         for k, setting in enumerate(reversed(settings)):
             plan[setting] += (total + k) // len(settings)
     jobs = [allowed.job(setting, each, "ladder") for setting, each in plan.items()]
-    experiments = {(job.setting.depth, job.setting.readout) for job in jobs if job.shots}
-    if gate_noise or len(experiments) < hardware.ENOUGH_DEPTHS:
-        each = noise_checks.calibration_shots(min(plain, allowed.cap), gate_noise)
-        jobs += noise_checks.calibration(run, each)
-    return jobs + tests
+    each = noise_checks.calibration_shots(min(plain, cap))
+    return jobs + noise_checks.calibration(each) * real_noise
 
 
 def even_shots(queries: float, rounds: int, deepest: int) -> dict[int, int]:
@@ -77,14 +72,3 @@ def even_shots(queries: float, rounds: int, deepest: int) -> dict[int, int]:
     else:
         budget, deepest = min(LADDER_SHARE * queries, 20_000), min(deepest, FIRST_DEPTH)
     return ladder.fit_to(min(max(budget, 16 * least), queries), deepest, least)
-
-
-def _checks(run: Run, allowed: Allowed, queries: float) -> list[Job]:
-    """Returns tests of the paper's noise, whose failure a design of few settings could hide."""
-    needed = allowed.max_depth or run.counts.other_noise
-    if run.model != "auto" or run.counts.gate_noise or not needed:
-        return []
-    shots = noise_checks.check_shots(queries)
-    if not allowed.echo:
-        del shots["mirror"]
-    return [Job(Setting(0, name), each, purpose="check") for name, each in shots.items()]

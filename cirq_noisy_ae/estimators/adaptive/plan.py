@@ -153,7 +153,7 @@ def plan(
     epsilon: float | None = None,
     queries: int | None = None,
     confidence: float = 0.95,
-    probability: float | None = None,
+    probability: float | Mapping[str, float] | None = None,
     survival: float | None = None,
 ) -> Plan:
     """Compiles a problem and forecasts `Adaptive` on it. It runs nothing, and simulates nothing.
@@ -165,12 +165,15 @@ def plan(
         queries: The budget; with `epsilon`, its cap. With neither it is 100,000.
         confidence: The level of the interval.
         probability: A guess at the answer, which matters most if it is near 0 or 1. The default
-            is a typical angle, with the value's interval as wide as at a probability of 1/2.
+            is a typical angle, with the value's interval as wide as at a probability of 1/2. For
+            a sum it may be a dictionary with a guess for each part, by its name.
         survival: Takes the place of what the device predicts.
     """
     device = checked_device(problem, device, quantities=True)
     confidence = checks.between("confidence", confidence, 0, 1)
-    guess = None if probability is None else checks.real("probability", probability, 0, 1)
+    guess: Any = probability
+    if guess is not None and not (isinstance(guess, Mapping) and isinstance(problem, Quantity)):
+        guess = checks.real("probability", probability, 0, 1)
     cap = None if queries is None else checks.budget("queries", queries)
     wanted = None if epsilon is None else checks.between("epsilon", epsilon, 0)
     if survival is not None:
@@ -188,7 +191,9 @@ def plan(
     survival = backend.survival(problem) if survival is None else survival
     stray = None if calibrated else backend.stray(problem)
     if native and compiled and stray is None:
-        contrast = max(1 - compiled.readout_error, 0) * math.exp(-compiled.error(compiled.prepare))
+        contrast = max(1 - compiled.readout_error, 0) * math.exp(
+            -compiled.error(compiled.prepare) - compiled.error(compiled.finish)
+        )
         stray = (1 - contrast) / 2 if calibrated or survival is None else 0.0
     if survival is None:
         survival = math.exp(-compiled.error(compiled.iteration)) if native and compiled else 1.0
@@ -203,7 +208,6 @@ def plan(
         stray,
         backend.usual_depth(problem) or checks.MAX_DEPTH,
         confidence,
-        backend.queued,
     )
 
     def half_width(queries: int) -> float:

@@ -10,8 +10,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from cirq_noisy_ae.inference.counts import Tally
-from cirq_noisy_ae.inference.model import Array
+from cirq_noisy_ae.inference.counts import Counts, Tally
+from cirq_noisy_ae.inference.rows import Array
 
 _NO_DECAY = 1 / 3  # The prior's weight on a survival of exactly 1.
 _RATE_STEP = 0.6  # Between the logarithms of neighbouring decay rates.
@@ -31,9 +31,9 @@ class Posterior:
         error: Its standard deviation.
     """
 
-    def __init__(self, qubits: int, deepest: float) -> None:
+    def __init__(self, counts: Counts, deepest: float) -> None:
         """Starts from a flat θ, and from no decay or any that shows by the depth `deepest`."""
-        self._zeros = 0.5**qubits
+        self._zeros, self._bad = 0.5 ** (counts.qubits or 1), 1 - counts.good_fraction
         self._step = math.pi / 2 / _FIRST_CELLS
         self._thetas = (np.arange(_FIRST_CELLS) + 0.5) * self._step
         rates = np.exp(np.arange(1.5, -math.log(deepest), -_RATE_STEP))[::-1] if deepest else []
@@ -76,7 +76,7 @@ class Posterior:
     def chances(self, thetas: Array, weights: Array, lengths: Array) -> Array:
         """Returns the first outcome's chance, by length and rival."""
         v = np.exp(np.outer(-(lengths // 2), self._rates)) @ weights.T
-        noise = np.where(lengths % 2, 0.5, self._zeros)[:, None]
+        noise = np.where(lengths % 2, self._bad, self._zeros)[:, None]
         return noise + v * (np.cos(np.outer(lengths, thetas)) ** 2 - noise)
 
     def _observe(self, length: int, first: float, second: float) -> None:
@@ -84,7 +84,7 @@ class Posterior:
             self._split()
         v = np.exp(-self._rates * (length // 2))
         chances = np.outer(np.cos(length * self._thetas) ** 2, v * (1 - 2e-9))
-        chances += (1 - v) * (0.5 if length % 2 else self._zeros) * (1 - 2e-9) + 1e-9
+        chances += (1 - v) * (self._bad if length % 2 else self._zeros) * (1 - 2e-9) + 1e-9
         log = first * np.log(chances) + second * np.log(1 - chances)
         self._weights = self._weights * np.exp(log - log.max()) + 1e-300
         self._weights /= self._weights.sum()

@@ -22,7 +22,7 @@ _LEAST_STEP = 0.7  # An earlier stage narrows the interval at least by this fact
 def reach_epsilon(runs: PartRuns, collect: Callable[[], None]) -> None:
     """Calls `collect`, which meets an absolute epsilon: once, or in stages if it is relative."""
     method = runs.method
-    if not (isinstance(method, Adaptive) and getattr(method, "relative", False) and method.epsilon):
+    if not (isinstance(method, Adaptive) and method.relative and method.epsilon):
         collect()
         return
     epsilon, cap, whole = method.epsilon, runs.cap, runs.joined()

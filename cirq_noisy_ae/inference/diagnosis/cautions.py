@@ -1,24 +1,10 @@
 """The warnings of a fit, in words."""
 
-from cirq_noisy_ae.inference import hardware
 from cirq_noisy_ae.inference.counts import Counts
 from cirq_noisy_ae.inference.diagnosis import evidence
 from cirq_noisy_ae.inference.diagnosis.misfit import Check
 from cirq_noisy_ae.inference.model import THETA
 from cirq_noisy_ae.inference.search import Peaks
-
-
-def of_checks(counts: Counts) -> list[str]:
-    """Says why a device with no target got the hardware model, if its checks failed."""
-    failed, tried = evidence.failures(counts)
-    if not failed or counts.gate_noise:
-        return []
-    return [
-        f"The counts misfit the paper's noise model ({failed:,} of {tried:,} shots of a known "
-        "state read wrong), so the hardware model was fitted. The likely cause is noise on every "
-        "gate, such as damping, or readout error. If gates may be over-rotated too, give the "
-        "device a target, so that its circuits are twirled."
-    ]
 
 
 def of_takeover(check: Check) -> str:
@@ -33,18 +19,18 @@ def of_misfit(peaks: Peaks, check: Check) -> list[str]:
     """Says that the counts misfit the model that was used, if they do."""
     if not check.cause:
         return []
-    name = peaks.likelihood.name
-    cause = "noise, which it leaves out" if name == "noiseless" else check.cause
-    remedy = "may not hold" if name == "noiseless" else "was widened, and still may not hold"
+    model = peaks.likelihood.model
+    cause = check.cause if model.decays else "noise, which it leaves out"
+    remedy = "was widened, and still may not hold" if model.decays else "may not hold"
     return [
-        f"The counts misfit the {name} model ({_deviance(check)}). "
+        f"The counts misfit the {model.name} model ({_deviance(check)}). "
         f"The likely cause is {cause}. The interval {remedy}."
     ]
 
 
 def of_odd_depths(counts: Counts) -> list[str]:
     """Names a slip that would explain a table's misfit."""
-    if not evidence.is_table(counts) or not all(tally.setting.depth % 2 for tally in counts):
+    if counts.source != "table" or not all(tally.setting.depth % 2 for tally in counts):
         return []
     return [
         "Every depth in the table is odd. If they are the uses of A, 2m + 1, "
@@ -57,6 +43,15 @@ def of_rival(peaks: Peaks, other: float) -> str:
     return (
         f"The counts leave at least two values of θ open, {peaks.best[THETA]:.6g} and {other:.6g}, "
         "and the interval spans them all. Add shallower depths or more shots to tell them apart."
+    )
+
+
+def of_disagreement(turn: float) -> str:
+    """Says that depth 0 and the frequency give values of θ that are `turn` apart."""
+    return (
+        f"Depth 0 and the frequency disagree about θ, by {turn:.2g}. The likely cause is a "
+        "coherent error that adds up over iterations, which twirling would remove. The interval "
+        "covers both values."
     )
 
 
@@ -73,8 +68,8 @@ def of_signal(peaks: Peaks, interval: tuple[float, float], *, clean: bool) -> li
     likelihood, is_gone = peaks.likelihood, evidence.signal_is_gone(peaks)
     if not evidence.flag_is_blind(peaks, interval):
         # A run that went back to plain sampling has lost nothing, and has taken the advice.
-        spent = likelihood.shots * likelihood.model.queries
-        plain = spent[likelihood.model.depth == 0].sum() > spent.sum() / 2
+        spent = likelihood.shots * likelihood.rows.queries
+        plain = spent[likelihood.rows.depth == 0].sum() > spent.sum() / 2
         return [gone] * (is_gone and not (plain and clean))
     if not is_gone:
         return [blind]
@@ -93,17 +88,13 @@ def of_readout(counts: Counts) -> str:
     )
 
 
-def of_few_depths(peaks: Peaks, counts: Counts) -> str:
-    """Says how contrast and floor were bounded."""
-    bound = f"with up to {hardware.STRAY_LIMIT:.0%} of shots misread each way"
-    if evidence.calibration(counts):
-        bound = "that readout calibration and A's own noise allow"
-    elif evidence.is_table(counts):
-        bound += ", or more if A is noisy, and a coherent error"
+def of_few_depths(peaks: Peaks) -> str:
+    """Says that the interval rests on the prior."""
     return (
-        f"Too few depths to check the noise model: {len(set(peaks.likelihood.model.depth))}, where "
-        f"it takes {hardware.ENOUGH_DEPTHS}. The interval was widened to cover any contrast and "
-        f"floor {bound}. Add depths, or choose the depolarizing model if you know that it holds."
+        f"Too few depths to check the noise model: {len(set(peaks.likelihood.rows.depth))}, where "
+        f"it takes {evidence.ENOUGH_DEPTHS}. The interval was widened to cover the readout error "
+        "and noise that the hardware model's prior allows. Add depths, or choose the depolarizing "
+        "model if you know that it holds."
     )
 
 

@@ -4,16 +4,15 @@ import attrs
 import numpy as np
 from scipy.special import chdtrc, ndtr
 
-from cirq_noisy_ae.inference.model import SURVIVAL, THETA, Array
+from cirq_noisy_ae.inference.model import STRAYS, SURVIVAL, THETA
+from cirq_noisy_ae.inference.rows import Array
 from cirq_noisy_ae.inference.search import Peaks
 
 # The chance of a false alarm from each of the four tests below, so 0.6% in all.
 _ALARM = 0.0015
 # Another model can move θ by many standard errors, so even rare false alarms would set the RMSE.
 _CERTAINTY = 2e-6
-_KEEN = 0.006
-# Allowing for a drift that is not there costs a little width, and nothing else.
-_DRIFT = 0.02
+_KEEN = 0.006  # That of the test for lost contrast in a table.
 
 _CAUSES = {
     "readout": "readout error, or noise that is not depolarizing, such as damping",
@@ -34,7 +33,6 @@ class Check:
         widen: By how much the counts scatter more than the model allows, as a ratio of variances.
         certain: Whether the misfit is beyond any chance.
         coherent: Whether its cause is a coherent error, or may be.
-        drifts: Whether there is a sign of drift, be it too faint for a warning.
     """
 
     deviance: float
@@ -43,20 +41,19 @@ class Check:
     widen: float
     certain: bool = False
     coherent: bool = False
-    drifts: bool = False
 
 
 def check(peaks: Peaks, *, wary: bool = False) -> Check:
     """Tests the deviance, and three directions in which real noise leaves the model.
 
-    If `wary`, a keener test looks for what no check of the device has ruled out: a drift, or in
-    counts with no order, lost contrast.
+    If `wary`, a keener test looks for lost contrast, which is what a real device shows first.
     """
     likelihood, x = peaks.likelihood, peaks.best
-    rows, shots = likelihood.model, likelihood.shots
-    strays = [index for index in likelihood.strays() if index not in likelihood.free]
-    wanted = [*likelihood.free, SURVIVAL, *strays]
-    (chances,), (slopes,) = rows.evaluate(x[None], wanted)
+    model, rows, shots, free = likelihood.model, likelihood.rows, likelihood.shots, likelihood.free
+    strays = [
+        i for kind in STRAYS if kind in rows.measured_as for i in STRAYS[kind] if i not in free
+    ]
+    (chances,), (slopes,) = model.evaluate(rows, x[None], [*free, *strays])
 
     # Williams's correction: a row with few counts has a deviance of up to 1.4, not 1.
     possible = rows.mix > 0
@@ -64,46 +61,40 @@ def check(peaks: Peaks, *, wary: bool = False) -> Check:
     rarity = (possible / np.maximum(chances, 1e-9)).sum(axis=0) - 1
     inflation = np.minimum(1 + rarity / (6 * shots * (outcomes - 1)), 1.4)
     deviance = max(float((likelihood.deviances(chances) / inflation).sum()), 0.0)
-    # What is expected of a parameter counts as one more measurement.
-    expected = np.flatnonzero(likelihood.precision[likelihood.free])
-    root = np.sqrt(likelihood.precision[likelihood.free][expected])
-    missed = root * (likelihood.centre - x)[likelihood.free][expected]
+    # The prior counts as one more measurement of each parameter that it covers.
+    precision = model.precision[np.ix_(free, free)]
+    covered = np.flatnonzero(precision.diagonal())
+    root = np.zeros((len(free), len(covered)))
+    root[covered] = np.linalg.cholesky(precision[np.ix_(covered, covered)])
+    missed = (model.mean - x)[free] @ root
     deviance += float(missed @ missed)
-    interior = (x > likelihood.low) & (x < likelihood.high)
-    freedom = max(int((outcomes - 1).sum() + len(expected) - interior[likelihood.free].sum()), 0)
+    interior = (x > model.low) & (x < model.high)
+    freedom = max(int((outcomes - 1).sum() + len(covered) - interior[free].sum()), 0)
 
     # A rare outcome counts as if two were expected, which keeps the score tests' tails light.
     spread = np.sqrt(np.maximum(chances * shots, 2))
     residual = np.append((likelihood.observed - chances * shots) / spread, missed)
-    scaled = slopes * shots / spread
-    fitted = len(likelihood.free)
+    scaled, fitted = slopes * shots / spread, len(free)
     directions = {
-        "readout": scaled[fitted + 1 :],
-        "drift": scaled[fitted : fitted + 1] * rows.time * (SURVIVAL in likelihood.free),
+        "readout": scaled[fitted:],
+        "drift": scaled[SURVIVAL : SURVIVAL + (SURVIVAL in free)] * rows.time,
         # A coherent error changes the angle of an iteration, but not the angle that A starts at.
-        "coherent": scaled[THETA : THETA + 1] / rows.queries,
+        "coherent": scaled[THETA : THETA + 1] / rows.turns,
     }
-    explained = _basis(
-        np.hstack([scaled[:fitted].reshape(fitted, -1), np.eye(fitted)[:, expected] * root])
-    )
+    explained = _basis(np.hstack([scaled[:fitted].reshape(fitted, -1), root]))
     tests = {name: _score(residual, extra, explained) for name, extra in directions.items()}
     tests["other"] = (deviance, max(freedom, 1))
     tails = {name: float(chdtrc(*test[::-1])) if test[1] else 1.0 for name, test in tests.items()}
-    drifts = tails["drift"] < _DRIFT
     if min(tails.values()) > _ALARM:
-        hint = None
-        if wary and np.any(rows.time):
-            hint = _CAUSES["drift"] if tails["drift"] < _KEEN else None
-        elif wary:
-            lost = _signed_score(residual, directions["readout"].sum(axis=0)[None], explained)
-            hint = _CAUSES["readout"] if ndtr(-lost) < _KEEN else None
-        return Check(deviance, freedom, hint, 1.0, drifts=drifts)
+        contrast = directions["readout"].sum(axis=0)[None]
+        lost = wary and ndtr(-_signed_score(residual, contrast, explained)) < _KEEN
+        return Check(deviance, freedom, _CAUSES["readout"] if lost else None, 1.0)
     # Akaike's rule picks the plainest cause that accounts for the misfit.
     cause = max(tests, key=lambda name: tests[name][0] - 2 * tests[name][1])
     widen = max(deviance / max(freedom, 1), *(value / max(n, 1) for value, n in tests.values()), 1)
     certain = min(tails.values()) < _CERTAINTY
     coherent = cause in ("coherent", "other")
-    return Check(deviance, freedom, _CAUSES[cause], widen, certain, coherent, drifts)
+    return Check(deviance, freedom, _CAUSES[cause], widen, certain, coherent)
 
 
 def _basis(vectors: Array, known: Array | None = None) -> Array:
@@ -116,7 +107,7 @@ def _basis(vectors: Array, known: Array | None = None) -> Array:
 
 
 def _padded(extra: Array, residual: Array) -> Array:
-    """Returns directions as rows, with zeros for the expectations at the end of `residual`."""
+    """Returns directions as rows, with zeros for the prior's terms at the end of `residual`."""
     padded = np.zeros((len(extra), len(residual)))
     padded[:, : extra[0].size] = extra.reshape(len(extra), -1)
     return padded

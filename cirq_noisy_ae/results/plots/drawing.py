@@ -29,6 +29,7 @@ STYLES = {
     "variational": Style("#D55E00", "s", "--"),
     "echo": Style("#009E73", "^", ":"),
     "training": Style("#555555", "D", "-."),
+    "reference": Style("#E69F00", "P", "-."),
     "mirror": Style("#CC79A7", "v", "-"),
 }
 

@@ -8,13 +8,18 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from cirq_noisy_ae.inference.counts import CHECKS, Counts, Setting
-from cirq_noisy_ae.inference.model import predict
+from cirq_noisy_ae.inference.curves import Predictor
 from cirq_noisy_ae.results import report
 from cirq_noisy_ae.results.findings import Findings
 from cirq_noisy_ae.results.plots import drawing
 
 # The outcome that is drawn for each readout: its place in a tally, and its name.
-_SHOWN = {"flag": (1, "good"), "variational": (0, "λ0"), "echo": (0, "all zeros")}
+_SHOWN = {
+    "flag": (1, "good"),
+    "variational": (0, "λ0"),
+    "echo": (0, "all zeros"),
+    "reference": (1, "good"),
+}
 _FAINT = 0.6
 _CURVE_ON_LOG_AXIS = 10
 
@@ -31,6 +36,8 @@ def draw(result: Findings, ax: Axes | None) -> Axes:
         for setting, (_, shots) in pooled.items()
         if shots >= most / 4 or shots * setting.queries >= result.queries / 20
     }
+    known = {**result.parameters, "theta": result.theta, "survival": result.survival}
+    predict = Predictor(result.counts, result.model, known)
     for readout, (_, outcome) in _SHOWN.items():
         settings = sorted((s for s in pooled if s.readout == readout), key=lambda s: s.depth)
         if not settings:
@@ -44,7 +51,7 @@ def draw(result: Findings, ax: Axes | None) -> Axes:
         solid = [setting in main for setting in settings]
         ax.plot(depths[solid], (hits / shots)[solid], mec="black", mew=0.6, zorder=3, **look)
         reach = deepest if deepest <= drawing.LINEAR_DEPTHS else _CURVE_ON_LOG_AXIS
-        _draw_fit(ax, result, settings, _curve(settings, main, reach))
+        _draw_fit(ax, predict, settings, _curve(settings, main, reach))
     ax.set_ylim(-0.03, 1.03)
     ax.set_ylabel("Share of shots (markers) and fit (lines)")
     estimate = report.with_interval(result.theta, result.theta_interval, result.confidence)
@@ -86,7 +93,7 @@ def _curve(settings: Sequence[Setting], main: set[Setting], reach: int) -> list[
 
 
 def _draw_fit(
-    ax: Axes, result: Findings, settings: Sequence[Setting], curve: list[Setting]
+    ax: Axes, predict: Predictor, settings: Sequence[Setting], curve: list[Setting]
 ) -> None:
     """Draws the fit along `curve`, and as a dash for each setting that is not on it."""
     readout = settings[0].readout
@@ -95,16 +102,9 @@ def _draw_fit(
     dashes = [setting for setting in settings if setting not in on_curve]
     for shown, line, marker in ((curve, style.line, "none"), (dashes, "none", "_")):
         if shown:
-            chances = predict(
-                result.counts,
-                shown,
-                theta=result.theta,
-                survival=result.survival,
-                parameters=result.parameters,
-            )
             ax.plot(
                 [setting.depth for setting in shown],
-                chances[:, _SHOWN[readout][0]],
+                predict(shown)[_SHOWN[readout][0]],
                 color=style.color,
                 linestyle=line,
                 linewidth=1,

@@ -197,6 +197,9 @@ def dump_counts(counts: Counts) -> dict[str, Any]:
         "other_noise": counts.other_noise,
         "twirled": counts.twirled,
         "rounding": float(counts.rounding),
+        **({"source": counts.source} if counts.source != counts.usual_source() else {}),
+        **({"warnings": list(counts.warnings)} if counts.warnings else {}),
+        **({"width": int(counts.width)} if counts.width else {}),
         **({"spare": list(counts.spare)} if counts.spare else {}),
         **({"overlap_shots": list(map(list, pairs))} if (pairs := counts.overlap_shots) else {}),
         "tallies": [dump_tally(tally) for tally in counts],
@@ -208,6 +211,7 @@ def load_counts_record(name: str, fields: Any) -> Counts:
     record = Record(name, fields)
     tallies: Any = record.take("tallies", list_of(load_tally))
     return Counts(
+        **({"source": record.take("source", text)} if "source" in record else {}),
         tallies=tallies,
         qubits=record.take("qubits", optional(checks.whole)),
         good_fraction=record.take("good_fraction", checks.real),
@@ -218,6 +222,8 @@ def load_counts_record(name: str, fields: Any) -> Counts:
         fit_from_round=record.take("fit_from_round", _index),
         other_noise=record.take("other_noise", boolean, False),
         twirled=record.take("twirled", boolean, False),
+        width=record.take("width", optional(checks.whole), None),
+        warnings=record.take("warnings", list_of(text), ()),
         rounding=record.take("rounding", checks.real, 0.0),
         spare=record.take("spare", list_of(text), ()),
         overlap_shots=record.take("overlap_shots", list_of(list_of(checks.whole, 2), 2), ()),

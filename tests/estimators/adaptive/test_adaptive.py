@@ -138,13 +138,16 @@ def test_epsilon_with_too_few_depths(max_depth):
     method = nae.Adaptive(epsilon=2e-3, max_depth=max_depth)
     assert np.ptp(nae.estimate(PROBLEM, device(), method, seed=0).value_interval) <= 4e-3
     # Where the flag can be misread, no number of shots at these depths would do.
+    method = nae.Adaptive(epsilon=2e-4, max_depth=max_depth)
     stuck = nae.estimate(PROBLEM, nae.Device.virtual("willow_pink", 0), method, seed=0)
     assert "was not reached" in " ".join(stuck.warnings) and stuck.queries < 10**6
 
 
-def test_calibration_is_in_proportion_and_reported():
-    result = nae.estimate(PROBLEM, device(), nae.Adaptive(queries=10**4, max_depth=0), seed=0)
-    assert result.shots == 22_000 and "12,000 shots on readout calibration" in str(result)
+def test_readout_is_calibrated_only_where_it_may_err_and_that_is_reported():
+    method = nae.Adaptive(queries=10**4, max_depth=0)
+    assert nae.estimate(PROBLEM, device(), method, seed=0).shots == 10_000
+    result = nae.estimate(PROBLEM, nae.Device(noise=nae.GateNoise(readout=0.01)), method, seed=0)
+    assert result.shots == 14_000 and "4,000 shots on readout calibration" in str(result)
 
 
 def test_it_says_that_the_noiseless_model_goes_unchecked():
@@ -164,10 +167,10 @@ class AfterPairs(cirq.NoiseModel):
 
 
 @pytest.mark.parametrize("noise", [cirq.amplitude_damp(0.002), AfterPairs()])
-def test_noise_on_the_gates_is_named_though_the_design_would_hide_it(noise):
+def test_noise_on_the_gates_is_fitted_though_the_design_would_hide_it(noise):
     on, method = nae.Device(noise=noise, seed=0), nae.Adaptive(queries=10**5, max_depth=6)
     result = nae.estimate(nae.sine_integral(1, 0.5), on, method, seed=0)
-    assert result.model == "hardware" and "noise on every gate" in result.warnings[0]
+    assert result.model == "hardware"
     assert {"prepare0", "prepare1"} <= readouts(result)
 
 

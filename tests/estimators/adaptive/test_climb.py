@@ -12,15 +12,15 @@ import cirq_noisy_ae as nae
 from cirq_noisy_ae.estimators.adaptive.posterior import Posterior
 from cirq_noisy_ae.inference.counts import Tally
 from cirq_noisy_ae.inference.design import Belief, refutation
-from cirq_noisy_ae.inference.likelihood import Likelihood
-from cirq_noisy_ae.inference.search import maximize
+from cirq_noisy_ae.inference.model_choice import choose_model
+from cirq_noisy_ae.inference.tariff import Tariff
 from tests.benchmarks.adaptive import plain_problem
 from tests.devices.recording import Recorder
 
 
 def test_the_posterior_is_that_of_a_fine_grid():
     seen = {1: (5, 3), 2: (1, 3), 5: (3, 0), 8: (0, 2), 13: (1, 1), 22: (1, 0)}
-    posterior = Posterior(qubits=4, deepest=0)
+    posterior = Posterior(nae.Counts(qubits=4), deepest=0)
     posterior.update(
         Tally(nae.Setting(n // 2, "flag" if n % 2 else "echo"), pair) for n, pair in seen.items()
     )
@@ -86,13 +86,14 @@ def test_an_unlikely_peak_far_from_the_best_is_ruled_out():
     def deviances(shots):
         goods = {m: round(n * math.sin((2 * m + 1) * theta) ** 2) for m, n in shots.items()}
         tallies = [Tally(nae.Setting(m), (shots[m] - k, k)) for m, k in goods.items()]
-        peaks = maximize(Likelihood(nae.Counts(tallies, 4), "noiseless"))
+        peaks = choose_model(nae.Counts(tallies, 4), "noiseless").peaks
         far = np.abs(peaks.points[:, 0] - theta) > 0.01
         return peaks, min(peaks.deviances[far] - peaks.deviances[0], default=math.inf)
 
     peaks, before = deviances(shots)
     belief = attrs.evolve(Belief.of(peaks, 3), low=0.29, high=0.31)
-    more = {setting.depth: n for setting, n in refutation(belief, 12, 1e-3, 5000).items()}
+    found = refutation(peaks, belief, 12, 1e-3, 5000, Tariff())
+    more = {setting.depth: n for setting, n in found.items()}
     assert before < 9 and sum(n * (2 * m + 1) for m, n in more.items()) < 1000
     assert deviances(Counter(shots) + Counter(more))[1] > 20
 

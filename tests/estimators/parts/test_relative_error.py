@@ -1,8 +1,8 @@
 """A half-width relative to the value of a sum, a quantile or a tail mean."""
 
+import functools
 import math
 
-import attrs
 import numpy as np
 import pytest
 
@@ -10,12 +10,7 @@ import cirq_noisy_ae as nae
 from cirq_noisy_ae.problems.quantities.mapped import mapped
 from tests.quantities import noisy
 
-
-@attrs.frozen(kw_only=True)
-class Relative(nae.Adaptive):
-    relative: bool = True
-
-
+Relative = functools.partial(nae.Adaptive, relative=True)
 FIRST, SECOND = nae.expectation([0.2, 0.8], [10, 20]), nae.expectation([0.5, 0.5], [0, 35])
 RARE = nae.expectation([0.999, 0.001], [0, 1])
 CHANCES = 0.7 ** np.arange(32) / (0.7 ** np.arange(32)).sum()

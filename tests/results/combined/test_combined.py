@@ -98,7 +98,7 @@ def test_each_version_opens_saves_refits_and_plots(kind, truth, tmp_path):
     assert nae.Result.load(path) == result
     assert nae.fit(path).value == pytest.approx(result.value, abs=1e-3)
     wider = nae.fit(result, confidence=0.999)
-    assert np.ptp(wider.value_interval) > 1.4 * np.ptp(result.value_interval)
+    assert np.ptp(wider.value_interval) > 1.4 * np.ptp(nae.fit(result).value_interval)
     assert f"{result.queries:,} queries" in str(result) and "<table>" in result._repr_html_()
     for draw in (result.plot, result.plot_rounds):
         ax = draw(drawing.windowless_axes())

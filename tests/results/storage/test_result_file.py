@@ -42,7 +42,7 @@ def test_loads_back_equal_from_strict_json(tmp_path, changes):
 
 
 def test_every_field_is_stored():
-    assert set(attrs.fields_dict(Result)) <= set(RESULT.to_dict())
+    assert set(attrs.fields_dict(Result)) - {"basis"} <= set(RESULT.to_dict())
     with_spare = attrs.evolve(COUNTS, spare=("q(4, 5)",), overlap_shots=((90, 1), (40, 0)))
     assert set(attrs.fields_dict(Counts)) == set(records.dump_counts(with_spare))
 

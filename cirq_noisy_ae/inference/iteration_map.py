@@ -1,0 +1,109 @@
+"""One noisy Grover iteration as a 5 × 5 matrix. docs/real-noise.md derives it.
+
+The state is the vector w = (z, x, q, u, 1). Here (z, x) is the Bloch vector in the plane of the two
+branches, and q is that plane's population beyond its share of the maximally mixed state. Of the
+population outside the plane, u is the excess with flag 0 over that with flag 1.
+
+An error takes w to E·w. The paper's error leaves the maximally mixed state, (0, 0, 0, 0, 1), so it
+is the special case in which every free entry of E is 0.
+
+Everything here is analytic in its arguments, so complex ones carry derivatives along.
+"""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import numpy.typing as npt
+
+from cirq_noisy_ae.inference.rows import ECHO, FLAG, REFERENCE, VARIATIONAL
+
+Numbers = npt.NDArray[Any]
+
+_AXES = "zxqu1"
+# The block of E on (z, x) is symmetric, since the rest is a rotation, which is a change of θ. Its
+# trace is 0, which defines the survival as the decay of the wave.
+_ENTRIES = {
+    f"error_{to}{source}": (_AXES.index(to), _AXES.index(source))
+    for to in _AXES[:4]
+    for source in _AXES
+    if to + source not in ("xz", "xx")
+}
+ERROR = tuple(_ENTRIES)
+"""The free entries of E. For example, `error_uz` is how much of z an error leaves in u."""
+TIMING = ("early_share", "first_share", "last_share")
+"""Where the errors fall, as shares of one iteration's: between its two reflections, in the first A,
+and in the gates that read the flag out."""
+
+_IDENTITY = np.eye(5)
+_ORACLE = np.array([1.0, -1, 1, 1, 1])  # S_f, as a diagonal: it negates the coherence.
+# From w to the four numbers of `rows`. Only a flag readout sees u.
+_IN_THE_PLANE = np.array([[1, 0, 1, 0, 0], [-1, 0, 1, 0, 0], [0, 1, 0, 0, 0], [0, 0, -2, 0, 2]]) / 2
+_OUTSIDE = np.outer([1, -1, 0, 0], _IDENTITY[3]) / 2
+
+
+class Circuit(NamedTuple):
+    """One kind of readout, whose state at depth m is read · step**(m − skip) · w."""
+
+    step: Numbers
+    read: Numbers
+    skip: int = 0
+
+
+def circuits(
+    p: Mapping[str, Numbers], kinds: set[int], good_fraction: float
+) -> tuple[Numbers, dict[int, Circuit]]:
+    """Returns the state after A, and the circuits of each kind, for parameters `p` by name."""
+    theta, rate, error = p["theta"], -np.log(p["survival"]), _error(p)
+    shares = np.array([p["early_share"], 1 - p["early_share"], p["first_share"], p["last_share"]])
+    early, late, first, last = _noise(error, rate * shares)
+
+    # The second reflection is about A|0⟩, which lies at the angle 2θ in the (z, x) plane.
+    without_oracle = late @ (_rotation(4 * theta) * _ORACLE) @ early
+    iteration = without_oracle * _ORACLE
+    start = first @ (_rotation(2 * theta) @ [[1], [0], [1], [0], [1]])
+
+    found = {}
+    if kinds & {FLAG, REFERENCE}:
+        # Where few states are good, or few bad, the flag outside the plane has less room to vary.
+        room = 4 * good_fraction * (1 - good_fraction)
+        read = (_IN_THE_PLANE + room * _OUTSIDE) @ _rotation(p["flag_offset"]) @ last
+        found = {FLAG: Circuit(iteration, read), REFERENCE: Circuit(without_oracle, read)}
+    if ECHO in kinds:
+        # Its last iteration ends after A†, which turns A|0⟩ back to the z axis.
+        read = _IN_THE_PLANE @ _rotation(-2 * theta - p["echo_offset"]) @ (early * _ORACLE)
+        found[ECHO] = Circuit(iteration, read, skip=1)
+    if VARIATIONAL in kinds:
+        # B′ acts on the flag too, and so shrinks the Bloch vector, each axis in its own way.
+        read = _rotation(p["variational_offset"]) @ last
+        read[..., 0, :] *= 1 - p["variational_loss_z"][..., None]
+        read[..., 1, :] *= 1 - p["variational_loss_x"][..., None]
+        found[VARIATIONAL] = Circuit(iteration, _IN_THE_PLANE @ read)
+    return start, {kind: found[kind] for kind in kinds}
+
+
+def _error(p: Mapping[str, Numbers]) -> Numbers:
+    """Returns E."""
+    error = np.zeros((*p["theta"].shape, 5, 5), dtype=p["theta"].dtype)
+    for name, (to, source) in _ENTRIES.items():
+        error[..., to, source] = p[name]
+    error[..., 1, 0], error[..., 1, 1], error[..., 4, 4] = p["error_zx"], -p["error_zz"], 1
+    return error
+
+
+def _noise(error: Numbers, expected: Numbers) -> Numbers:
+    """Returns the map of a stretch of gates with a Poisson number of errors, of mean `expected`.
+
+    More than two errors count as two. That is exact for the paper's noise, where E² = E.
+    """
+    none = np.exp(-expected)[..., None, None]
+    one = expected[..., None, None] * none
+    return none * _IDENTITY + one * error + (1 - none - one) * (error @ error)
+
+
+def _rotation(angle: Numbers) -> Numbers:
+    """Returns the map that turns (z, x) by `angle`."""
+    turn = np.zeros((*angle.shape, 5, 5), dtype=angle.dtype) + _IDENTITY
+    cos, sin = np.cos(angle), np.sin(angle)
+    turn[..., 0, 0], turn[..., 0, 1], turn[..., 1, 0], turn[..., 1, 1] = cos, -sin, sin, cos
+    return turn

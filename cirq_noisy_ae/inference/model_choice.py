@@ -1,0 +1,77 @@
+"""Which noise model to fit. The paper's is taken only where it was declared, or for a table."""
+
+from typing import NamedTuple
+
+from cirq_noisy_ae import checks
+from cirq_noisy_ae.inference.counts import Counts
+from cirq_noisy_ae.inference.diagnosis import cautions, evidence, misfit
+from cirq_noisy_ae.inference.hardware import HardwareModel, measured_turn, usual_turn
+from cirq_noisy_ae.inference.likelihood import EXACT, ROUGH, Likelihood
+from cirq_noisy_ae.inference.model import SURVIVAL, Model
+from cirq_noisy_ae.inference.paper_model import NoiselessModel, PaperModel
+from cirq_noisy_ae.inference.sample import Sample
+from cirq_noisy_ae.inference.search import Peaks, maximize, refit
+
+MODELS = {model.name: model for model in (NoiselessModel, PaperModel, HardwareModel)}
+_ANY_TURN = 0.2  # A coherent error so large that its prior leaves it free.
+AUTO = "auto"
+MODEL_CHOICES = (AUTO, *MODELS)
+
+
+class Fit(NamedTuple):
+    """The maxima of one likelihood, how well they explain the counts, and why this model."""
+
+    peaks: Peaks
+    check: misfit.Check
+    warnings: tuple[str, ...] = ()
+
+
+def first_choice(counts: Counts, option: str) -> type[Model]:
+    """Returns the model that `option` stands for, before the counts have had their say."""
+    if checks.choice("model", option, MODEL_CHOICES) != AUTO:
+        return MODELS[option]
+    misread = any(wrong for wrong, _ in evidence.calibration(counts))
+    return HardwareModel if counts.gate_noise or counts.other_noise or misread else PaperModel
+
+
+def choose_model(counts: Counts, option: str, tolerance: float = EXACT) -> Fit:
+    """Fits `counts`. Under `auto`, a misfit beyond any chance overrules the paper's model."""
+    kind, sample = first_choice(counts, option), Sample.of(counts)
+    if not issubclass(kind, PaperModel):
+        return under_real_noise(
+            maximize(Likelihood(sample, PaperModel(counts)), ROUGH), counts, tolerance
+        )
+    peaks = maximize(Likelihood(sample, kind(counts)), tolerance)
+    check = misfit.check(peaks, wary=counts.source == "table")
+    if check.certain and option == AUTO:
+        fit = under_real_noise(peaks, counts, tolerance)
+        return fit._replace(warnings=(cautions.of_takeover(check), *fit.warnings))
+    return Fit(peaks, check)
+
+
+def under_real_noise(paper: Peaks, counts: Counts, tolerance: float = EXACT) -> Fit:
+    """Returns the hardware model's fit, given the `paper`'s.
+
+    The prior scales with the error of an iteration. The paper's model gives a first value of that,
+    and the hardware model's own fit a second.
+    """
+
+    gone, usual = evidence.signal_is_gone(paper), usual_turn(counts, 1 - paper.best[SURVIVAL])
+
+    def under(peaks: Peaks, turn: float) -> Likelihood:
+        # Pure noise is also what θ = π/4 reads at any survival, which a fit may have settled on.
+        error = 1.0 if gone else 1 - float(peaks.best[SURVIVAL])
+        return peaks.likelihood.under(HardwareModel(counts, error, turn))
+
+    turn = usual * (counts.source == "table")
+    first = maximize(under(paper, turn), ROUGH)
+    peaks = refit(under(first, turn), first, tolerance)
+    check = misfit.check(peaks)
+    if check.coherent and not (turn or evidence.is_twirled(counts)):
+        turn, peaks = usual, refit(under(peaks, usual), peaks, tolerance)
+        check = misfit.check(peaks)
+    if turn and (seen := measured_turn(refit(under(peaks, _ANY_TURN), peaks, ROUGH))) > turn:
+        # The coherent error has shown itself, and so its size need not be assumed.
+        peaks = refit(under(peaks, seen), peaks, tolerance)
+        return Fit(peaks, misfit.check(peaks), (cautions.of_disagreement(seen),))
+    return Fit(peaks, check)

@@ -1,0 +1,43 @@
+"""The hardware model's prior, as `python -m tests.prior.measure` found it and wrote it to a file.
+
+That script fits the model to the exact outcomes of many random circuits under random noise. The
+prior is the mean and the covariance of what it finds.
+"""
+
+import functools
+import importlib.resources
+import json
+from typing import NamedTuple
+
+import numpy as np
+
+from cirq_noisy_ae.inference.rows import Array
+
+FILE = "prior.json"
+
+
+class Prior(NamedTuple):
+    """A normal prior, and the size of what the model leaves out. ε is 1 − survival.
+
+    Attributes:
+        names: The parameters that it covers, each in the unit that `hardware.units` gives.
+        mean: Their mean.
+        covariance: Their covariance, already widened by the cross-validated factor.
+        chance_error: By kind of readout, the standard deviation of a setting's true chances about
+            the model's. It has two parts that add in quadrature, in units of ε and of 1 − v.
+        frequency_error: That of the true θ about the model's, in parts of units ε and ε².
+    """
+
+    names: tuple[str, ...]
+    mean: Array
+    covariance: Array
+    chance_error: Array
+    frequency_error: Array
+
+
+@functools.cache
+def measured(twirled: bool) -> Prior:
+    """Returns the prior for twirled circuits, whose noise is nearly Pauli noise, or for others."""
+    stored = json.loads(importlib.resources.files(__package__).joinpath(FILE).read_text())
+    own = stored["twirled" if twirled else "untwirled"]
+    return Prior(tuple(own["names"]), *(np.array(own[field]) for field in Prior._fields[1:]))

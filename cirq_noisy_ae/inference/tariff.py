@@ -1,0 +1,39 @@
+"""What a design takes each setting to cost."""
+
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+from cirq_noisy_ae.inference.rows import Array, Rows
+
+Length = TypeVar("Length", float, Array)
+
+
+class Tariff(NamedTuple):
+    """Costs in any one unit. The default counts queries.
+
+    Attributes:
+        shot: The part of a shot's cost that is the same at any depth.
+        query: The part for each use of A or A† in it.
+        basis: What B′ adds to a variational shot.
+        setting: What it costs to run a setting at all, however few its shots.
+        round: The same for a round.
+    """
+
+    shot: float = 0.0
+    query: float = 1.0
+    basis: float = 0.0
+    setting: float = 0.0
+    round: float = 0.0
+
+    def of(self, length: Length) -> Length:
+        """Returns the cost of a shot of `length` queries."""
+        return self.shot + self.query * length
+
+    def of_rows(self, rows: Rows) -> Array:
+        """Returns the cost of one shot of each row."""
+        return np.asarray(self.of(rows.queries) + self.basis * rows.variational)
+
+    def queries(self, budget: float, length: float) -> float:
+        """Returns the queries that `budget` buys in shots of this `length`."""
+        return budget * (length / self.of(length))
