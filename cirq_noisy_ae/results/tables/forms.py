@@ -1,6 +1,5 @@
 """The shots and good outcomes in one row of a table, in each form that people keep them in."""
 
-import collections
 import contextlib
 import functools
 import math
@@ -11,9 +10,8 @@ from typing import Any
 from cirq_noisy_ae import checks
 from cirq_noisy_ae.errors import InputError
 from cirq_noisy_ae.results.tables import bitstrings, columns, numerals
+from cirq_noisy_ae.results.tables.repeats import Counted
 from cirq_noisy_ae.results.tables.totals import Row
-
-Sums = dict[int, list[int]]
 
 
 class Form:
@@ -33,15 +31,15 @@ class Form:
     def __init__(self, header: Sequence[Any], places: dict[str, list[int]], thousands: str) -> None:
         self._header, self._places, self._thousands = header, places, thousands
 
-    def sums(self, rows: Sequence[Row]) -> Sums:
-        """Returns the bad and the good outcomes of each depth."""
-        sums: Sums = collections.defaultdict(lambda: [0, 0])
+    def read(self, rows: Sequence[Row]) -> list[Counted]:
+        """Returns the bad and the good outcomes in each row."""
+        counted = []
         for number, cells in rows:
             with _in_row(number):
-                pair = sums[self._whole("depth", cells)]
+                depth = self._whole("depth", cells)
                 shots, good = self._counts(cells)
-                pair[:] = pair[0] + shots - good, pair[1] + good
-        return sums
+            counted.append(Counted(number, depth, shots - good, good))
+        return counted
 
     def _counts(self, cells: Sequence[Any]) -> tuple[int, int]:
         row = {r: self._whole(r, cells) for r in ("shots", "good", "bad") if r in self._places}
@@ -119,9 +117,9 @@ class Form:
 class Frequencies(Form):
     """Reads rows with the shots and the share of them that were good."""
 
-    def sums(self, rows: Sequence[Row]) -> Sums:
+    def read(self, rows: Sequence[Row]) -> list[Counted]:
         self._unit = self._finest(cells[self._places["share"][0]] for _, cells in rows)
-        return super().sums(rows)
+        return super().read(rows)
 
     def _counts(self, cells: Sequence[Any]) -> tuple[int, int]:
         shots = self._whole("shots", cells)
@@ -157,7 +155,7 @@ class Bitstrings(Form):
                     "bitstring. Rename or delete it."
                 )
 
-    def sums(self, rows: Sequence[Row]) -> Sums:
+    def read(self, rows: Sequence[Row]) -> list[Counted]:
         # pandas leaves a gap for a bitstring that was never seen, and the column turns to floats.
         # Otherwise a gap in one of two columns is more likely a count that was lost.
         places = self._places.get("bits", [])
@@ -169,9 +167,9 @@ class Bitstrings(Form):
                 depth = self._whole("depth", cells)
                 shots = self._whole("shots", cells) if self._has_shots else 0
                 entries += [(number, depth, shots, *entry) for entry in self._entries(cells)]
-        sums: Sums = collections.defaultdict(lambda: [0, 0])
+        counted: list[Counted] = []
         if not entries:
-            return sums
+            return counted
         good = bitstrings.Good(self._wanted, (entry[3] for entry in entries))
         self.good_fraction = good.fraction
         are_shares = self._has_shots and all(numerals.share(e[4], self._percent) for e in entries)
@@ -184,7 +182,7 @@ class Bitstrings(Form):
                 else:
                     name = f"the count of {digits}"
                     count = numerals.whole(name, cell, self._thousands, checks.MAX_SHOTS)
-            sums[depth][digits in good] += count
+            counted.append(Counted(number, depth, *((0, count) if digits in good else (count, 0))))
             run = runs.setdefault((depth, shots), [0, 0])
             run[:] = run[0] + count, run[1] + (unit * shots if unit < 1 else 0)
         for (depth, shots), (total, rounding) in runs.items():
@@ -193,7 +191,7 @@ class Bitstrings(Form):
                     f"The counts at depth {depth} add up to {total:,}, not to its {shots:,} shots. "
                     "Give the count of every bitstring, good or not."
                 )
-        return sums
+        return counted
 
     def _entries(self, cells: Sequence[Any]) -> Iterator[tuple[str, Any]]:
         if self._form == "bits":

@@ -1,5 +1,6 @@
 """Flag-readout counts from the rows of a table, checked row by row."""
 
+import collections
 import functools
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -8,7 +9,7 @@ import attrs
 
 from cirq_noisy_ae.errors import InputError
 from cirq_noisy_ae.inference.counts import OUTCOMES, Counts, Setting, Tally
-from cirq_noisy_ae.results.tables import bitstrings, columns, numerals, totals, unread
+from cirq_noisy_ae.results.tables import bitstrings, columns, numerals, repeats, totals, unread
 from cirq_noisy_ae.results.tables.forms import Bitstrings, Form, Frequencies
 
 MAX_ROWS = 1_000_000
@@ -117,8 +118,13 @@ class Table:
             reader = (Form if form == "good" else Frequencies)(self.header, places, thousands)
         else:
             reader = Bitstrings(self.header, places, thousands, form=form, good=good)
-        sums = sorted(reader.sums(rows).items())
-        tallies = [Tally(Setting(depth), tuple(pair)) for depth, pair in sums if any(pair)]
+        read = reader.read(rows)
+        sums: dict[int, tuple[int, int]] = collections.defaultdict(lambda: (0, 0))
+        for _, depth, bad, hits in read:
+            sums[depth] = sums[depth][0] + bad, sums[depth][1] + hits
+        tallies = [Tally(Setting(depth), sums[depth]) for depth in sorted(sums) if any(sums[depth])]
         if not tallies:
             raise InputError("The table holds no shots. Give a row of counts for each depth.")
-        return Counts(good_fraction=reader.good_fraction).extended(tallies)
+        others = set(range(len(self.header))) - columns.used(places)
+        told = repeats.warnings(self.header, rows, others, read, whole_runs=form != "outcome")
+        return Counts(tallies, good_fraction=reader.good_fraction, source="table", warnings=told)
