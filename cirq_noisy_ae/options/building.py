@@ -108,7 +108,9 @@ def build_method(
         problem, device = problem or build_problem(options), device or build_device(options)
         basis = build_basis(options, problem, device)
     if options["method"] == "adaptive":
-        own = _pick(options, "queries", "epsilon", "max_depth", "readouts", "max_rounds")
+        own = _pick(
+            options, "queries", "epsilon", "relative", "max_depth", "readouts", "max_rounds"
+        )
         return nae.Adaptive(basis=basis, **own)
     own = _pick(options, "shots", "depths", "phase_depth", "pool", "fall_back")
     return nae.TwoStep(basis=basis, **own, **(_training(options) if basis is None else {}))

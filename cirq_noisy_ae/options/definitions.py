@@ -193,6 +193,7 @@ OPTIONS = {
     "epsilon": Option(
         _between(0), "Stop at this half-width of the interval.", None, ("adaptive", "iterative")
     ),
+    "relative": Option(spelling.truth, "Take epsilon as a share of the value.", False, _ADAPTIVE),
     "max_depth": Option(_whole(0, checks.MAX_DEPTH), "The deepest circuit.", None, _ADAPTIVE),
     "readouts": Option(_readouts, "The readouts to choose from.", READOUTS, _ADAPTIVE),
     "max_rounds": Option(_whole(1), "The most batches to send.", None, _ADAPTIVE),
@@ -336,6 +337,8 @@ def _why_not_for_method(name: str, chosen: Options) -> str:
             return "cannot be set on a method that has its own"
     elif (takers := OPTIONS[name].methods) != METHODS and method not in takers:
         return f"is for method {' or '.join(takers)}, and the method is {method}"
+    if name == "relative" and "epsilon" not in chosen:
+        return "makes epsilon a share of the value, and no epsilon is given"
     if name == "optimizer" and basis is not None:
         return "is for training within the run, and a basis is given"
     if name in ("layers", "ry_only") and "ansatz" in chosen:

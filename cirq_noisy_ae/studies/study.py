@@ -28,8 +28,8 @@ Source = str | os.PathLike[str] | Mapping[str, Any]
 _LISTS = ("depths", "readouts", "qubits")
 """The options of which one value is a list."""
 _QUOTED = r"""\#.*|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+'"""
-# Where a `TwoStep` object has these, the study's own axes take their place.
-_TRAINING_DEFAULTS = {"optimizer": "tomography", "ry_only": False}
+# Where a method object has these defaults, the study's own axes take their place.
+_YIELDING = {"optimizer": "tomography", "ry_only": False, "relative": False}
 _ELSEWHERE = {
     "journal": "A sweep resumes from its own folder, so leave it out.",
     "offline": "A sweep runs on simulators. Give --offline to noisy-ae estimate.",
@@ -211,7 +211,7 @@ def _point(name: str, value: Any) -> Point:
         return Point({})
     if name == "method" and hasattr(value, "collect"):
         options = building.of_method(value)
-        defaults = {key: v for key, v in _TRAINING_DEFAULTS.items() if options.get(key) == v}
+        defaults = {key: v for key, v in _YIELDING.items() if options.get(key) == v}
         return Point({key: options[key] for key in options if key not in defaults}, {}, defaults)
     if name == "seed" and not isinstance(value, str | numbers.Number):
         value = as_integer(value)

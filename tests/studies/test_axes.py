@@ -2,6 +2,7 @@
 
 import csv
 import errno
+import json
 import os
 
 import cirq
@@ -10,6 +11,7 @@ import pytest
 import sympy
 
 import cirq_noisy_ae as nae
+from cirq_noisy_ae.cli.main import main
 from cirq_noisy_ae.options import building, definitions
 from cirq_noisy_ae.studies.study import read_study
 
@@ -147,3 +149,25 @@ def test_a_failed_write_names_its_file_and_the_sweep_goes_on_later(
     pd.testing.assert_frame_equal(
         nae.sweep(study, tmp_path, workers=1), nae.sweep(study, workers=1)
     )
+
+
+@pytest.mark.parametrize("method", [{"epsilon": 0.03}, {"method": nae.Adaptive(epsilon=0.03)}])
+def test_relative_is_an_axis(method):
+    rows = nae.sweep(BASE | method | {"survival": 0.95, "relative": [False, True]}, workers=1)
+    absolute, relative = (rows.value_high - rows.value_low) / 2
+    assert relative <= 0.03 * rows.value[1] < absolute <= 0.03
+
+
+def test_relative_reaches_an_estimate_from_the_command_line(capsys):
+    def run(line, status=0):
+        with pytest.raises(SystemExit) as exit:
+            main(f"{line} sine --n 2 --b-max 0.5 --survival 0.95 --json".split())
+        assert (exit.value.code or 0) == status
+        return capsys.readouterr()
+
+    result = nae.Result.from_dict(
+        json.loads(run("estimate --epsilon 0.03 --relative --seed 1").out)
+    )
+    low, high = result.value_interval
+    assert (high - low) / 2 <= 0.03 * result.value
+    assert "no epsilon is given" in run("estimate --relative", status=2).err
