@@ -1,0 +1,114 @@
+"""How near `Adaptive` comes to the query limit on noisy gates, and `TwoStep` beside `MLAE`.
+
+The limit is the query limit at the survival that the gate counts give. Neither `GateNoise` on these
+circuits nor the virtual machines are in the ensemble that the prior was measured on.
+"""
+
+import math
+
+import cirq
+import numpy as np
+
+import cirq_noisy_ae as nae
+from tests.benchmarks import faulty, scoring
+from tests.benchmarks.scoring import median, outcome, pooled, rate, report, rmse
+
+QUERIES = 10**6
+
+
+def device_at(problem, survival, seed):
+    """Returns gates with 1% misreads whose errors leave about this survival, and the exact one."""
+    gates = nae.plan(problem, nae.Device(noise=nae.GateNoise(1e-3, 1e-4, 0.01)), queries=10)
+    two_qubit = min(1e-3 * math.log(survival) / math.log(gates.survival), 0.2)
+    device = nae.Device(noise=nae.GateNoise(two_qubit, two_qubit / 10, 0.01), seed=seed)
+    return device, gates.survival ** (two_qubit / 1e-3)
+
+
+def random_runs(qubits, seeds):
+    rows = []
+    for seed in seeds:
+        rng = np.random.default_rng(seed)
+        problem, theta = faulty.random_problem(rng, qubits)
+        device, survival = device_at(problem, 1 - 0.01 * 8 ** rng.random(), seed)
+        result = nae.estimate(problem, device, nae.Adaptive(queries=QUERIES), seed=seed)
+        limit = nae.theory.query_limit(QUERIES, survival, result.counts.qubits)
+        rows.append((*outcome(result, theta, limit), "variational" in result.spending))
+    return rows
+
+
+def registers(sizes, runs, most, widest=None):
+    def run(bench):
+        cells = bench.cells(random_runs, [(size,) for size in sizes], runs)
+        what, (half, error) = f"{sizes[0]} to {sizes[-1]} qubits", median(pooled(cells, 3))
+        report(f"{what}: RMSE / limit", rmse(pooled(cells)), most=most)
+        report("Median half-width / (1.96 × limit)", (half / 1.96, error / 1.96), most=widest)
+        report("Coverage", rate(pooled(cells, 1)), least=93, unit="%")
+        report("Runs that trained a basis", rate(pooled(cells, 4)), unit="%")
+
+    return run
+
+
+def rare_problem(kind, rng):
+    """Returns a pattern on four qubits, or a flag beside three, of probability near 1e-4."""
+    line, probability = cirq.LineQubit.range(4), 1e-4 * 2 ** rng.uniform(-0.6, 0.6)
+    if kind == "pattern":
+        shares = probability ** rng.dirichlet([8] * 4)
+        circuit = cirq.Circuit(map(cirq.Gate.on, map(cirq.ry, 2 * np.arcsin(shares**0.5)), line))
+        return nae.Problem(circuit, good=dict.fromkeys(line, 1))
+    return nae.sine_integral(3, math.sqrt(3 * probability))
+
+
+def rare_runs(kind, seeds):
+    rows = []
+    for seed in seeds:
+        problem = rare_problem(kind, np.random.default_rng(seed))
+        device = nae.Device(noise=nae.GateNoise(1e-3, 1e-4, 0.01), seed=seed)
+        result = nae.estimate(problem, device, nae.Adaptive(queries=QUERIES), seed=seed)
+        rows.append(outcome(result, nae.true_theta(problem), 1e-3))
+    return rows
+
+
+def rare(bench):
+    for (kind,), rows in bench.cells(rare_runs, [("pattern",), ("flag",)], 200).items():
+        report(f"A {kind} of probability near 1e-4: RMSE × 1000", rmse(rows[:, 0]))
+        report("Median half-width × 1000", median(rows[:, 3]))
+        report("Coverage", rate(rows[:, 1]), least=93, unit="%")
+
+
+PROBLEMS = {
+    "A_sin on 3 qubits": lambda: nae.sine_integral(2, 0.5),
+    "A_sin on 4": lambda: nae.sine_integral(3, 1.0),
+    "a call option": lambda: nae.european_call(2, 1.9, 0.4, 0.05, 0.11, 3),
+    "random layers": lambda: faulty.random_problem(np.random.default_rng(4), 4)[0],
+}
+
+
+def schedule_runs(machine, name, seeds):
+    problem, rows, noise = PROBLEMS[name](), [], nae.GateNoise(2e-3, 1e-4, 0.01)
+    device = nae.Device(noise=noise) if machine == "GateNoise" else nae.Device.virtual(machine)
+    for seed in seeds:
+        methods = (kind(10_000, (0, 1, 2, 4, 8, 16)) for kind in (nae.TwoStep, nae.MLAE))
+        results = (nae.estimate(problem, device, method, seed=seed) for method in methods)
+        rows.append([each for r in results for each in outcome(r, nae.true_theta(problem))])
+    return rows
+
+
+def two_step(bench):
+    places = [(machine, name) for machine in ("GateNoise", "willow_pink") for name in PROBLEMS]
+    cells = bench.cells(schedule_runs, places, 20)
+    for (machine, name), rows in cells.items():
+        what = f"`TwoStep`'s half-width / `MLAE`'s, `{machine}`, {name}"
+        report(what, scoring.ratio(median(rows[:, 3]), median(rows[:, 7])), most=1.05, cell=True)
+    report("`TwoStep`: coverage", rate(pooled(cells, 1)), least=93, unit="%")
+    report("`MLAE`: coverage", rate(pooled(cells, 5)), least=93, unit="%")
+
+
+CASES = {
+    "narrow": registers((3, 4, 5), 100, 1.45, 1.8),
+    "wide": registers((6, 7, 8), 20, 1.8),
+    "rare": rare,
+    "two_step": two_step,
+}
+
+if __name__ == "__main__":
+    scoring.Bench(__doc__, CASES)
