@@ -179,9 +179,9 @@ def twirled(rng, problem, rate):
 
     for hit in (*itertools.combinations(qubits, 1), *itertools.combinations(qubits, 2)):
         after_gate(hit)
-    # A qubit that waits mostly loses its phase.
+    # A qubit that waits mostly loses its phase. One that is in no iteration waits safely in |0⟩.
     wait = of_waits / len(qubits) / (2 * len(compiled.iteration.layers))
-    flips = {q: wait * rng.uniform(0, 0.33) for q in qubits}
+    flips = {qubits[wire]: wait * rng.uniform(0, 0.33) for wire in sorted(compiled.iteration.wires)}
     waits = {
         q: cirq.asymmetric_depolarize(flip, flip, wait - 2 * flip) for q, flip in flips.items()
     }

@@ -133,6 +133,7 @@ def pooled(fits, factor=1.0):
         covariance * SAME_GROUP * factor**2,
         np.array(chances) * factor,
         frequency * factor,
+        factor,
     )
 
 
@@ -158,7 +159,7 @@ def coverage(member, x, held_out):
 
 
 def measure(members, rounds):
-    """Returns the prior of `members`, and the factor that widened it."""
+    """Returns the prior of `members`."""
     present, points = vague(), [start(member) for member in members]
     for _ in range(rounds):
         fits = [fitted(member, x, present) for member, x in zip(members, points, strict=True)]
@@ -173,13 +174,13 @@ def measure(members, rounds):
         print(f"Widened by {factor}, {families.idxmin()} covers {families.min():.1%}", flush=True)
         if families.min() >= 0.95:
             break
-    return pooled(fits, factor), factor
+    return pooled(fits, factor)
 
 
-def record(measured, factor, members):
+def record(measured, members):
     rounded = np.vectorize(lambda value: float(f"{value:.6g}"))
     arrays = {name: rounded(getattr(measured, name)).tolist() for name in prior.Prior._fields[1:]}
-    return {"members": members, "widened_by": factor, "names": NAMES, **arrays}
+    return {"members": members, "names": NAMES, **arrays}
 
 
 def write(records):
@@ -189,10 +190,10 @@ def write(records):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--members", type=int, default=500, help="for each of the two priors")
+    parser.add_argument("--members", type=int, default=600, help="for each of the two priors")
     parser.add_argument("--rounds", type=int, default=12)
     options, records = parser.parse_args(), {}
     for name, twirled in (("untwirled", False), ("twirled", True)):
         drawn = [ensemble.member(seed, twirled) for seed in range(options.members)]
-        records[name] = record(*measure(drawn, options.rounds), len(drawn))
+        records[name] = record(measure(drawn, options.rounds), len(drawn))
     write(records)
