@@ -37,6 +37,7 @@ GROUPS = {
 
 # The standard deviation of the share by which the error rate changes over a run.
 _DRIFT_SPREAD = 0.5
+_MOST_DRIFT = 1.9  # At 2, the rate would reach 0 at one end of the run.
 # The share of the error that is taken to be unitary: without twirls, and with.
 _COHERENT_SHARE = {False: 1 / 2, True: 1 / 16}
 _LEAST_COHERENT_ERROR = 0.01  # A unitary error hardly shows in ε, so ε is taken as this at least.
@@ -64,11 +65,11 @@ class HardwareModel(Model):
             prior: Takes the place of the measured prior.
         """
         super().__init__(counts)
-        self.error, self._prior = error, prior or measured(evidence.is_twirled(counts))
+        self._error, self._prior = error, prior or measured(evidence.is_twirled(counts))
         # A device gives its coherent error as a bound on the turn 2θ, at two standard deviations.
         self._turn = max(counts.coherent_error / 4, turn)
 
-        self.low[SURVIVAL], self.low[_DRIFT], self.high[_DRIFT] = _DEAD, -1.9, 1.9
+        self.low[SURVIVAL], self.low[_DRIFT], self.high[_DRIFT] = _DEAD, -_MOST_DRIFT, _MOST_DRIFT
         shares = self._indices((*iteration_map.TIMING, *_LOSSES))
         self.low[shares], self.high[self._indices(("early_share", *_LOSSES))] = 0, 1
         self._set_prior(counts)
@@ -85,7 +86,7 @@ class HardwareModel(Model):
 
     def model_error(self, rows: Rows) -> Array:
         fast, slow = self._prior.chance_error[rows.kind].T
-        return np.hypot(fast * self.error, slow * (1 - (1 - self.error) ** rows.depth))
+        return np.hypot(fast * self._error, slow * (1 - (1 - self._error) ** rows.depth))
 
     def systematics(self, x: Array) -> dict[str, float]:
         error = 1 - x[SURVIVAL]
@@ -93,41 +94,25 @@ class HardwareModel(Model):
         return {"local noise": local, "coherent error": self._turn}
 
     def states(self, rows: Rows, x: Array, wanted: Sequence[int]) -> tuple[Array, Array]:
+        # One copy of each point for each wanted parameter, which takes a complex step in it.
         places = [place for place, index in enumerate(wanted) if index in _IN_THE_MAP]
         stepped = np.repeat(x[:, None], max(len(places), 1), axis=1).astype(complex)
         stepped[:, range(len(places)), [wanted[place] for place in places]] += 1j * STEP
         by_name = dict(zip(self.names, np.moveaxis(stepped, 2, 0), strict=True))
-        start, circuits = iteration_map.circuits(
-            by_name, set(rows.kind.tolist()), rows.good_fraction
-        )
+        maps = iteration_map.maps(by_name, set(rows.kind.tolist()), rows.good_fraction)
 
-        state = np.empty((len(x), 4, len(rows)))
-        own = np.empty((len(x), 4, len(places), len(rows)))
-        # A trial step of a fit may reach a map that grows, and then overflows at a great depth.
-        with np.errstate(over="ignore", invalid="ignore"):
-            for group in (
-                {FLAG, ECHO, VARIATIONAL} & circuits.keys(),
-                {REFERENCE} & circuits.keys(),
-            ):
-                if not group:
-                    continue
-                chosen = np.flatnonzero((rows.kind == REFERENCE) == (REFERENCE in group))
-                skips = np.array([circuits[k].skip if k in group else 0 for k in range(4)])
-                step, first = (
-                    Matrices.of(m, len(places)) for m in (circuits[min(group)].step, start)
-                )
-                ends = powers(step, first, (rows.depth - skips[rows.kind])[chosen])
-                for kind in group:
-                    columns = np.flatnonzero(rows.kind[chosen] == kind)
-                    read = Matrices.of(circuits[kind].read, len(places)) @ ends.columns(columns)
-                    state[..., chosen[columns]], own[..., chosen[columns]] = read
-        slopes = np.zeros((len(x), len(wanted), 4, len(rows)))
+        state, own = _propagate(maps, rows, len(places))
+        slopes = np.zeros((len(x), len(wanted), *state.shape[1:]))
         slopes[:, places] = own.swapaxes(1, 2)
         _add_drift(rows, x, wanted, state, slopes)
         return state, slopes
 
     def evaluate(self, rows: Rows, x: Array, wanted: Sequence[int] = ()) -> tuple[Array, Array]:
-        """Returns the chances as any model does, but a normal prior also admits unphysical maps."""
+        """Returns the chances as any model does, but a normal prior also admits unphysical maps.
+
+        A trial step of a fit may reach a map that gives a negative chance, or grows until it
+        overflows. Such chances are clipped, and have no slope.
+        """
         with np.errstate(over="ignore", invalid="ignore"):
             chances, slopes = super().evaluate(rows, x, wanted)
         if not (chances.min() >= 0 and chances.max() <= 1):
@@ -151,7 +136,7 @@ class HardwareModel(Model):
             # Two more allow for a Poisson count's long upper tail.
             covariance[np.ix_(misreads, misreads)] = np.diag((wrong + 2) / shots**2)
         likely = (mean + np.sqrt(covariance.diagonal()))[misreads].mean()
-        scales = units(prior.names, self.error, likely, counts.qubits or 1)
+        scales = units(prior.names, self._error, likely, counts.width or counts.qubits or 1)
         covariance *= np.outer(scales, scales)
         # A coherent error turns A's state once and an iteration's at every depth.
         offsets = [prior.names.index(name) for name in _OFFSETS]
@@ -189,6 +174,23 @@ def units(names: Sequence[str], error: float, misread: float, qubits: int) -> Ar
     whole = {*GROUPS["echo"], *GROUPS["variational"]}
     sizes = [error if name in _OFFSETS else lost if name in whole else 1 for name in names]
     return np.maximum(sizes, _DEAD)
+
+
+def _propagate(maps: iteration_map.Maps, rows: Rows, parameters: int) -> Matrices:
+    """Returns read · step**m · start for each row, as columns."""
+    start, reference = Matrices.of(maps.start, parameters), rows.kind == REFERENCE
+    points = len(start.value)
+    state, slopes = np.empty((points, 4, len(rows))), np.empty((points, 4, parameters, len(rows)))
+    for step, chosen in ((maps.iteration, ~reference), (maps.without_oracle, reference)):
+        if not chosen.any():
+            continue
+        kinds = rows.kind[chosen]
+        ends = powers(Matrices.of(step, parameters), start, rows.depth[chosen] - (kinds == ECHO))
+        for kind in set(kinds.tolist()):
+            read = Matrices.of(maps.reads[kind], parameters)
+            own = rows.kind == kind
+            state[..., own], slopes[..., own] = read @ ends.columns(np.flatnonzero(kinds == kind))
+    return Matrices(state, slopes)
 
 
 def _add_drift(rows: Rows, x: Array, wanted: Sequence[int], state: Array, slopes: Array) -> None:

@@ -42,44 +42,49 @@ _IN_THE_PLANE = np.array([[1, 0, 1, 0, 0], [-1, 0, 1, 0, 0], [0, 1, 0, 0, 0], [0
 _OUTSIDE = np.outer([1, -1, 0, 0], _IDENTITY[3]) / 2
 
 
-class Circuit(NamedTuple):
-    """One kind of readout, whose state at depth m is read · step**(m − skip) · w."""
+class Maps(NamedTuple):
+    """The parts of every circuit. One of depth m leaves the state read · step**m · start.
 
-    step: Numbers
-    read: Numbers
-    skip: int = 0
+    Attributes:
+        start: w after the first A.
+        iteration: The step T of a circuit that amplifies.
+        without_oracle: The step of a reference circuit.
+        reads: By kind of readout, the map from w to the four numbers of `rows`. An echo's holds its
+            last iteration, so that an echo takes one step fewer.
+    """
+
+    start: Numbers
+    iteration: Numbers
+    without_oracle: Numbers
+    reads: dict[int, Numbers]
 
 
-def circuits(
-    p: Mapping[str, Numbers], kinds: set[int], good_fraction: float
-) -> tuple[Numbers, dict[int, Circuit]]:
-    """Returns the state after A, and the circuits of each kind, for parameters `p` by name."""
+def maps(p: Mapping[str, Numbers], kinds: set[int], good_fraction: float) -> Maps:
+    """Returns the maps that these kinds of readout need, for the parameters `p` by name."""
     theta, rate, error = p["theta"], -np.log(p["survival"]), _error(p)
     shares = np.array([p["early_share"], 1 - p["early_share"], p["first_share"], p["last_share"]])
     early, late, first, last = _noise(error, rate * shares)
 
     # The second reflection is about A|0⟩, which lies at the angle 2θ in the (z, x) plane.
     without_oracle = late @ (_rotation(4 * theta) * _ORACLE) @ early
-    iteration = without_oracle * _ORACLE
     start = first @ (_rotation(2 * theta) @ [[1], [0], [1], [0], [1]])
 
-    found = {}
+    reads = {}
     if kinds & {FLAG, REFERENCE}:
         # Where few states are good, or few bad, the flag outside the plane has less room to vary.
         room = 4 * good_fraction * (1 - good_fraction)
         read = (_IN_THE_PLANE + room * _OUTSIDE) @ _rotation(p["flag_offset"]) @ last
-        found = {FLAG: Circuit(iteration, read), REFERENCE: Circuit(without_oracle, read)}
+        reads = {FLAG: read, REFERENCE: read}
     if ECHO in kinds:
         # Its last iteration ends after A†, which turns A|0⟩ back to the z axis.
-        read = _IN_THE_PLANE @ _rotation(-2 * theta - p["echo_offset"]) @ (early * _ORACLE)
-        found[ECHO] = Circuit(iteration, read, skip=1)
+        reads[ECHO] = _IN_THE_PLANE @ _rotation(-2 * theta - p["echo_offset"]) @ (early * _ORACLE)
     if VARIATIONAL in kinds:
         # B′ acts on the flag too, and so shrinks the Bloch vector, each axis in its own way.
         read = _rotation(p["variational_offset"]) @ last
         read[..., 0, :] *= 1 - p["variational_loss_z"][..., None]
         read[..., 1, :] *= 1 - p["variational_loss_x"][..., None]
-        found[VARIATIONAL] = Circuit(iteration, _IN_THE_PLANE @ read)
-    return start, {kind: found[kind] for kind in kinds}
+        reads[VARIATIONAL] = _IN_THE_PLANE @ read
+    return Maps(start, without_oracle * _ORACLE, without_oracle, reads)
 
 
 def _error(p: Mapping[str, Numbers]) -> Numbers:

@@ -5,11 +5,13 @@ circuits nor the virtual machines are in the ensemble that the prior was measure
 """
 
 import math
+from unittest import mock
 
 import cirq
 import numpy as np
 
 import cirq_noisy_ae as nae
+from cirq_noisy_ae.devices.simulators import fisher
 from tests.benchmarks import faulty, scoring
 from tests.benchmarks.scoring import median, outcome, pooled, rate, report, rmse
 
@@ -103,9 +105,45 @@ def two_step(bench):
     report("`MLAE`: coverage", rate(pooled(cells, 5)), least=93, unit="%")
 
 
+def echo_runs(qubits, seeds):
+    """Returns the error of an echo that keeps more of its bitstring, over that of ours.
+
+    Each is the bound from its 15 best depths with the noise known, which flatters more outcomes.
+    """
+    rows, read = [], fisher._read
+    for seed in seeds:
+        problem, _ = faulty.random_problem(np.random.default_rng(seed), qubits)
+        device, _ = device_at(problem, 0.94, seed)
+        found = []
+
+        def sorted_three_ways(circuit, start, state, outcome, found=found):
+            if outcome(np.arange(4)).dtype == bool:
+                ways = (outcome, lambda bits: np.bitwise_count(bits).clip(0, 3), lambda bits: bits)
+                every = read(circuit, start, state, lambda bits: bits)
+                classes = [way(np.arange(len(every[0]))) for way in ways]
+                each = (fisher._classical(*(np.bincount(c, p) for p in every)) for c in classes)
+                found.append(np.fromiter(each, float) / start)
+            return read(circuit, start, state, outcome)
+
+        with mock.patch.object(fisher, "_read", sorted_three_ways):
+            nae.information(problem, device, range(1, 31))
+        ours, *more = np.sort(found, axis=0)[-15:].sum(axis=0)
+        rows.append(np.sqrt(ours / np.array(more)))
+    return rows
+
+
+def echo(bench):
+    cells = bench.cells(echo_runs, [(6,), (7,)], 6)
+    for column, kept in enumerate(("its number of ones, up to 3", "every bit")):
+        ratios = pooled(cells, column)
+        mean = ratios.mean(), ratios.std() / math.sqrt(len(ratios) - 1)
+        report(f"An echo that keeps {kept}: error / ours, at best", mean)
+
+
 CASES = {
     "narrow": registers((3, 4, 5), 100, 1.45, 1.8),
     "wide": registers((6, 7, 8), 20, 1.8),
+    "echo": echo,
     "rare": rare,
     "two_step": two_step,
 }

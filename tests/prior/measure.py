@@ -95,7 +95,7 @@ def fitted(member, x, present):
     misread = np.mean(
         [(wrong + math.sqrt(wrong + 2)) / n for wrong, n in evidence.calibration(counts)]
     )
-    units = hardware.units(NAMES, error, misread, counts.qubits)
+    units = hardware.units(NAMES, error, misread, counts.width or counts.qubits)
 
     (chances,), (slopes,) = model.evaluate(rows, x[None], free)
     missed = (sample.observed / MANY_SHOTS - chances) ** 2
