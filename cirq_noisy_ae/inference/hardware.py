@@ -118,7 +118,8 @@ class HardwareModel(Model):
         if not (chances.min() >= 0 and chances.max() <= 1):
             valid = np.asarray(((chances >= 0) & (chances <= 1)).all(axis=1, keepdims=True))
             slopes = np.where(valid[:, None], slopes, 0)
-            chances = np.clip(np.nan_to_num(chances), _DEAD, 1) * (rows.mix > 0)
+            chances = np.clip(np.nan_to_num(chances), _DEAD, 1)
+            chances[:, 2] *= rows.variational
             chances /= chances.sum(axis=1, keepdims=True)
         return chances, slopes
 

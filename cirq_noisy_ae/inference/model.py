@@ -72,7 +72,7 @@ class Model(abc.ABC):
         self.low, self.high = np.full(size, -np.inf), np.full(size, np.inf)
         self.low[: len(SHARED)], self.high[: len(SHARED)] = _LOW, _HIGH
         self.mean, self.precision = self.point(), np.zeros((size, size))
-        self._qubits = counts.qubits
+        self._has_register = (counts.width or counts.qubits) != 1
 
     @classmethod
     def point(cls, **values: float) -> Array:
@@ -89,7 +89,7 @@ class Model(abc.ABC):
         """Returns the parameters to fit to these kinds of readout. θ is the first."""
         free = [THETA, *[SURVIVAL] * (self.decays and amplified)]
         if VARIATIONAL in kinds:
-            free += [OVERLAP0, OVERLAP1] * (self._qubits != 1) + [PHASE]
+            free += [OVERLAP0, OVERLAP1] * self._has_register + [PHASE]
         return free
 
     def model_error(self, rows: Rows) -> Array | float:

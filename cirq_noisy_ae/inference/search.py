@@ -49,7 +49,13 @@ def maximize(likelihood: Likelihood, tolerance: float = EXACT) -> Peaks:
 
 def refit(likelihood: Likelihood, peaks: Peaks, tolerance: float = EXACT) -> Peaks:
     """Returns the maxima of `likelihood` that lie near the `peaks` of one much like it."""
-    return _ranked(likelihood, *likelihood.maximize_from(peaks.points, tolerance=tolerance))
+    before, now, starts = peaks.likelihood.model, likelihood.model, peaks.points.copy()
+    # A parameter whose prior has narrowed keeps its distance from the mean, in standard deviations.
+    narrowed = np.flatnonzero(now.precision.diagonal() > before.precision.diagonal())
+    narrowed = narrowed[narrowed != SURVIVAL]
+    shrink = np.sqrt(before.precision.diagonal()[narrowed] / now.precision.diagonal()[narrowed])
+    starts[:, narrowed] = now.mean[narrowed] + (starts - before.mean)[:, narrowed] * shrink
+    return _ranked(likelihood, *likelihood.maximize_from(starts, tolerance=tolerance))
 
 
 def _ranked(likelihood: Likelihood, points: Array, deviances: Array) -> Peaks:
@@ -107,6 +113,12 @@ def _blind_starts(likelihood: Likelihood, basis_blur: float = 0.1) -> Array:
     starts[:2, THETA] -= 0.45 * step
     twins[:, THETA] += 0.45 * step
     starts = np.vstack([starts, twins])
+    if not likelihood.model.exact and rows.depth.any():
+        # The scan knows only the paper's noise, and may have missed a decay that is unlike it. At
+        # a survival of 1 nothing would lead there, since no error's map then has any effect.
+        decaying = np.tile(starts[0], (2, 1))
+        decaying[:, SURVIVAL] = np.exp(-np.array([0.7, 2]) / rows.depth.max())
+        starts = np.vstack([starts, decaying[decaying[:, SURVIVAL] < starts[0, SURVIVAL]]])
     if abs(thetas[0] - math.pi / 4) < 0.06:
         # There the flag reads 1/2 at every depth, so the peak is a ridge along the survival.
         ridge = np.tile(starts[0], (3, 1))

@@ -81,16 +81,16 @@ def one_half(rng):
     return (
         paper_table(rng, math.pi / 4, 0.95, (0, 1, 2, 4, 8, 16, 32, 64), 1000),
         math.pi / 4,
-        "auto",
+        "depolarizing",
     )
 
 
 def few_shots_of_a_basis(rng):
     device, problem = (
         nae.Device(noise=nae.Depolarizing(0.95)),
-        nae.sine_integral(2, rng.uniform(0.2, 2)),
+        nae.sine_integral(3, rng.uniform(0.15, 1)),
     )
-    return ran(problem, device, nae.TwoStep(10, (0, 1, 2, 4, 8), fall_back=False), rng)
+    return ran(problem, device, nae.TwoStep(20), rng)
 
 
 def short_table(rng):
@@ -99,7 +99,7 @@ def short_table(rng):
 
 
 def near_an_end(rng):
-    return paper_table(rng, 0.012, 0.95, (4, 8, 9, 13, 16), 1000), 0.012, "depolarizing"
+    return paper_table(rng, 0.006, 0.95, (4, 8, 9, 13, 16), 1000), 0.006, "depolarizing"
 
 
 def with_prior(change):

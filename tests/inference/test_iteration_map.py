@@ -142,3 +142,13 @@ def test_the_script_measures_a_prior_like_the_stored_one():
     found = measure.measure([ensemble.member(seed, False) for seed in range(1000, 1025)], 2)
     stored = prior.measured(False)
     assert np.all(np.abs(found.mean - stored.mean) < np.sqrt(stored.covariance.diagonal()))
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_decay_that_the_papers_model_takes_for_none_is_found(seed):
+    problem, jump = nae.sine_integral(2, 0.5), np.zeros((4, 4))
+    jump[1, 2] = math.sqrt(0.2)
+    channel = cirq.KrausChannel([np.diag([1, 1, math.sqrt(0.8), 1]), jump])
+    device = nae.Device(noise=nae.PerIteration(channel.on(*problem.qubits[1:])), seed=seed)
+    result = nae.estimate(problem, device, nae.MLAE(1000, (0, 1, 2, 4, 8, 16)), seed=seed)
+    assert nae.fit(result, model="depolarizing").survival > 0.99 > 0.97 > result.survival

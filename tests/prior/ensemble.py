@@ -21,6 +21,9 @@ from cirq_noisy_ae.inference.counts import Tally
 SHOTS = 10**12
 """So many that the shares of the outcomes are their chances, to six digits."""
 
+# Pauli noise is the same under every twirl, so one stands for all.
+COMPILING = {"target": cirq.CZTargetGateset(), "twirls": 1, "twirl_pulses": False}
+
 
 class Member(NamedTuple):
     """One circuit under one noise: its true angle and basis phase, its counts, and its kind."""
@@ -160,12 +163,15 @@ def untwirled(rng, problem, rate):
     return nae.Device(noise=noise), kind.__name__
 
 
+def compile_with(problem, spare=0):
+    return nae.Device(spare=spare, **COMPILING).driver.backend.compiler.compile(problem)
+
+
 def twirled(rng, problem, rate):
     """Returns a device that compiles and twirls, with a random Pauli channel for each gate."""
-    options = {"target": cirq.CZTargetGateset(), "twirls": 1, "twirl_pulses": False}
-    options["spare"] = int(rng.integers(2)) * (len(problem.qubits) > 3)
-    compiled = nae.Device(**options).driver.backend.compiler.compile(problem)
-    pairs, singles = np.maximum(compiled.gate_counts(compiled.iteration), 1)
+    spare = int(rng.integers(2)) * (len(problem.qubits) > 3)
+    compiled = compile_with(problem, spare)
+    pairs, singles = compiled.gate_counts(compiled.iteration)
     of_pairs, of_singles, of_waits = rate * rng.dirichlet([3, 1, 1])
     qubits, biased = compiled.qubits, rng.random() < 0.5
     channels = {}
@@ -186,7 +192,7 @@ def twirled(rng, problem, rate):
         q: cirq.asymmetric_depolarize(flip, flip, wait - 2 * flip) for q, flip in flips.items()
     }
     noise = Noise(after_gate, waits, misreading(rng, qubits))
-    return nae.Device(noise=noise, **options), None
+    return nae.Device(noise=noise, spare=spare, **COMPILING), None
 
 
 def member(seed, is_twirled):
@@ -194,6 +200,9 @@ def member(seed, is_twirled):
     rng = np.random.default_rng([seed, is_twirled])
     size = int(rng.choice([2, 3, 4, 5], p=[0.1, 0.4, 0.3, 0.2]))
     own, kind = problem(rng, size)
+    while is_twirled and not compile_with(own).iteration.pairs:
+        # Such an iteration has next to no error, in whose unit that of the readout would be vast.
+        own, kind = problem(rng, size)
     rate = log_uniform(rng, 0.005 * size, 0.5)
     device, noise = (twirled if is_twirled else untwirled)(rng, own, rate)
 

@@ -56,7 +56,7 @@ def check(peaks: Peaks, *, wary: bool = False) -> Check:
     (chances,), (slopes,) = model.evaluate(rows, x[None], [*free, *strays])
 
     # Williams's correction: a row with few counts has a deviance of up to 1.4, not 1.
-    possible = rows.mix > 0
+    possible = (rows.mix > 0) | (likelihood.observed > 0)
     outcomes = possible.sum(axis=0)
     rarity = (possible / np.maximum(chances, 1e-9)).sum(axis=0) - 1
     inflation = np.minimum(1 + rarity / (6 * shots * (outcomes - 1)), 1.4)
