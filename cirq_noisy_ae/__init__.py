@@ -26,7 +26,8 @@ _HOMES = {
     "Method": "estimators.methods",
     "Pending": "errors",
     "PerIteration": "circuits.noise",
-    "Plan": "estimators.adaptive.plan",
+    "Plan": "estimators.adaptive.plan_report",
+    "Price": "devices.price",
     "Problem": "problems.problem",
     "Quantity": "problems.quantities.quantity",
     "Result": "results.result",
@@ -66,13 +67,14 @@ if TYPE_CHECKING:
     from cirq_noisy_ae.circuits.noise import PerIteration as PerIteration
     from cirq_noisy_ae.devices.device import Device as Device
     from cirq_noisy_ae.devices.job_limits import Limits as Limits
+    from cirq_noisy_ae.devices.price import Price as Price
     from cirq_noisy_ae.devices.simulators.fisher import information as information
     from cirq_noisy_ae.errors import DeviceError as DeviceError
     from cirq_noisy_ae.errors import InputError as InputError
     from cirq_noisy_ae.errors import Pending as Pending
     from cirq_noisy_ae.estimators.adaptive.method import Adaptive as Adaptive
-    from cirq_noisy_ae.estimators.adaptive.plan import Plan as Plan
     from cirq_noisy_ae.estimators.adaptive.plan import plan as plan
+    from cirq_noisy_ae.estimators.adaptive.plan_report import Plan as Plan
     from cirq_noisy_ae.estimators.estimate import estimate as estimate
     from cirq_noisy_ae.estimators.iterative import Iterative as Iterative
     from cirq_noisy_ae.estimators.methods import Method as Method

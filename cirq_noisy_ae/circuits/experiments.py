@@ -30,6 +30,8 @@ class Job:
             jobs that differ only in `values` share one object, so they can go out as one sweep.
         values: The values of the symbols in `change`.
         purpose: What the shots are for.
+        most_twirls: The most twirls to share the shots, on a device whose `twirls` is not set. By
+            default the shots and the device's price decide.
     """
 
     setting: Setting
@@ -37,6 +39,7 @@ class Job:
     change: cirq.FrozenCircuit = cirq.FrozenCircuit()
     values: Mapping[str, float] = attrs.field(factory=dict)
     purpose: str = "estimate"
+    most_twirls: int | None = attrs.field(default=None, kw_only=True)
 
     def __attrs_post_init__(self) -> None:
         if not isinstance(self.setting, Setting):
@@ -45,6 +48,10 @@ class Job:
             )
         shots = checks.whole("A job's shots", self.shots, 0, checks.MAX_SHOTS)
         object.__setattr__(self, "shots", shots)
+        if self.most_twirls is not None:
+            object.__setattr__(
+                self, "most_twirls", checks.whole("most_twirls", self.most_twirls, 1)
+            )
         if not isinstance(self.change, cirq.AbstractCircuit) or not isinstance(self.purpose, str):
             raise InputError("A job's change must be a Cirq circuit, and its purpose must be text.")
         object.__setattr__(self, "change", self.change.freeze())

@@ -14,6 +14,7 @@ from cirq_noisy_ae.options.definitions import (
     ERROR_RATES,
     METHODS,
     OPTIONS,
+    PRICES,
     PROBLEM_OPTIONS,
 )
 
@@ -24,7 +25,9 @@ RUN_OPTIONS = tuple(name for name in OPTIONS if name != "ansatz")
 """Every option that text can spell."""
 _GENERAL = ("model", "confidence", "seed")
 _METAVARS = {
-    "NUMBER": " ".join(["b_max survival channel_rate epsilon first_step confidence", *ERROR_RATES]),
+    "NUMBER": " ".join(
+        ["b_max survival channel_rate epsilon first_step confidence cost", *ERROR_RATES, *PRICES]
+    ),
     "N": "n twirls spare queries max_depth max_rounds shots layers phase_depth seed",
     "LIST": "qubits readouts depths",
     "NAME": "device channel method optimizer model",

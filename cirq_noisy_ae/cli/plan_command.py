@@ -10,7 +10,7 @@ from cirq_noisy_ae.errors import InputError
 from cirq_noisy_ae.options import building, definitions, spelling
 
 
-@taking((*MACHINE_OPTIONS, "queries", "epsilon", "confidence"))
+@taking((*MACHINE_OPTIONS, "queries", "cost", "epsilon", "relative", "confidence"))
 def plan(
     probability: Annotated[
         str | None,
@@ -40,7 +40,9 @@ def plan(
             building.build_problem(chosen),
             building.build_device(chosen),
             epsilon=chosen.get("epsilon"),
+            relative=chosen.get("relative", False),
             queries=chosen.get("queries"),
+            cost=chosen.get("cost"),
             confidence=chosen["confidence"],
             probability=spelling.number("probability", probability),
         )

@@ -159,6 +159,11 @@ class Compiled:
         second_pulses = self.pulses * self._errors.single[self._places[block.wires]].sum()
         return float(self._errors.of(block, self._places, self._errors.pair) + second_pulses)
 
+    def pair_error(self) -> float:
+        """Returns the mean Pauli error of an iteration's native two-qubit gates, or 0 with none."""
+        native = self._errors.native[np.ix_(self._places, self._places)]
+        return float(np.mean([native[pair] for pair in self.iteration.pairs] or 0))
+
     def coherent_error(self, block: Layered) -> float:
         """Returns the root sum of squares of the angles of the block's unitary errors."""
         coherent = self._errors.coherent[np.ix_(self._places, self._places)]

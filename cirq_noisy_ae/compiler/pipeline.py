@@ -73,6 +73,12 @@ class Compiler:
         """Returns a compiler like this one that treats the end of A in another way."""
         return Compiler(*self.__reduce__()[1][:-1], ending)  # type: ignore[call-arg]
 
+    def with_a_spare(self) -> "Compiler | None":
+        """Returns a compiler like this one that may take one spare qubit, unless `spare` is set."""
+        if self._spare is not None:
+            return None
+        return Compiler(*self.__reduce__()[1][:-2], 1, self.ending)  # type: ignore[call-arg]
+
     def on(self, names: Sequence[str], spare: int) -> "Compiler":
         """Returns a compiler like this one on the qubits of those names, with spares last."""
         target, properties, _, *choices, _ = self._arguments

@@ -113,9 +113,18 @@ class Backend(abc.ABC):
         if isinstance(self.noise, PerIteration):
             return 0.0
         # An error in A makes the flag random, and one in the readout flips it.
-        readout = min(self._error(problem, Setting(0, name)) for name in CALIBRATIONS)
+        readout = self._readout_error(problem)
         of_a = max(self._error(problem, Setting(0)) - readout, 0)
         return (1 - math.exp(-of_a) * max(2 * math.exp(-readout) - 1, 0)) / 2
+
+    def misread(self, problem: Problem) -> float:
+        """Returns the part of `stray` that is the readout's, which a calibration can correct."""
+        if is_papers(self.noise) or isinstance(self.noise, PerIteration):
+            return 0.0
+        return min(1 - math.exp(-self._readout_error(problem)), 0.5)
+
+    def _readout_error(self, problem: Problem) -> float:
+        return min(self._error(problem, Setting(0, name)) for name in CALIBRATIONS)
 
     def _error(self, problem: Problem, setting: Setting) -> float:
         return summed_error(self.circuit(problem, Job(setting, 1), None), on_gates(self.noise))
@@ -180,6 +189,21 @@ class Backend(abc.ABC):
     def limits(self) -> Limits | None:
         """What one job may hold, if circuits go to a service."""
         return None
+
+    @property
+    def twirl_choice(self) -> bool:
+        """Whether circuits are twirled, and the user has left the number of twirls open."""
+        return False
+
+    @property
+    def fixed_twirls(self) -> int:
+        """The circuits that a setting takes, where there is no such choice."""
+        return 1
+
+    def most_circuits(self, job: Job) -> int:
+        """Returns the most circuits that a job takes, if its twirls are fixed or limited."""
+        twirls = (job.most_twirls or 1) if self.twirl_choice else self.fixed_twirls
+        return 1 if job.setting.readout in CALIBRATIONS else min(twirls, job.shots)
 
     def jobs(self, shots: Sequence[int]) -> int:
         """Returns how many jobs of a service a round takes whose settings have these `shots`."""

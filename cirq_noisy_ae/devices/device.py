@@ -19,6 +19,7 @@ from cirq_noisy_ae.devices import targeting
 from cirq_noisy_ae.devices.backend import Backend
 from cirq_noisy_ae.devices.driver import Driver
 from cirq_noisy_ae.devices.job_limits import Limits
+from cirq_noisy_ae.devices.price import Price, checked_price
 from cirq_noisy_ae.devices.remote.samplers import SamplerBackend
 from cirq_noisy_ae.devices.remote.vendors.recognition import service_of
 from cirq_noisy_ae.devices.simulators.iteration_noise import IterationNoiseBackend
@@ -63,6 +64,8 @@ class Device:
             that lower the predicted error. By default a problem of over four qubits may have any
             that the target, or a pool in `qubits`, leaves free.
         limits: What one job of your sampler may hold. The vendors' own are known.
+        price: What the device charges. Results and plans then have a `cost`, `Adaptive` takes one
+            as its budget, and where circuits cost there are fewer twirls.
     """
 
     def __init__(
@@ -80,6 +83,7 @@ class Device:
         twirl_pulses: bool | None = None,
         spare: int | None = None,
         limits: Limits | None = None,
+        price: Price | None = None,
     ) -> None:
         if sampler is not None and not isinstance(sampler, cirq.Sampler):
             raise InputError(
@@ -108,7 +112,7 @@ class Device:
             )
         else:
             backend = SamplerBackend(service, added) if service else _simulator(added)
-        self.driver = Driver(backend, _seed(seed), first_step)
+        self.driver = Driver(backend, _seed(seed), first_step, checked_price(price))
 
     @classmethod
     def virtual(
@@ -121,6 +125,7 @@ class Device:
         first_step: float | None = None,
         gate: str | None = None,
         spare: int | None = None,
+        price: Price | None = None,
     ) -> Self:
         """Returns a simulation of a Google processor, under its virtual machine's noise model.
 
@@ -132,8 +137,9 @@ class Device:
             first_step: As for `Device`.
             gate: As for `Device`, but only a gate that the machine's calibration covers.
             spare: As for `Device`.
+            price: As for `Device`.
         """
-        device = cls(seed=seed, first_step=first_step)
+        device = cls(seed=seed, first_step=first_step, price=price)
         device.driver.backend = targeting.for_machine(name, qubits, gate, twirls, spare)
         return device
 
@@ -151,6 +157,7 @@ class Device:
         spare: int | None = None,
         limits: Limits | None = None,
         options: Any = None,
+        price: Price | None = None,
     ) -> Self:
         """Returns a device that compiles for a Qiskit back end, and runs there. It twirls.
 
@@ -168,8 +175,9 @@ class Device:
             limits: What one job may hold. It adds to the provider's own limits.
             options: For IBM's sampler, such as `{"dynamical_decoupling": {"enable": True}}`. For
                 any other provider, keyword arguments of the back end's `run`.
+            price: As for `Device`.
         """
-        device = cls(seed=seed, first_step=first_step)
+        device = cls(seed=seed, first_step=first_step, price=price)
         made = targeting.for_qiskit(
             backend, qubits, gate, twirls, twirl_pulses, spare, limits, options
         )
@@ -186,6 +194,7 @@ class Device:
         first_step: float | None = None,
         twirl_pulses: bool | None = None,
         spare: int | None = None,
+        price: Price | None = None,
     ) -> Self:
         """Returns a device that writes each round's circuits as files, for you to run anywhere.
 
@@ -199,10 +208,16 @@ class Device:
             first_step: As for `Device`.
             twirl_pulses: As for `Device`.
             spare: As for `Device`.
+            price: As for `Device`.
         """
-        device = cls(seed=seed, first_step=first_step)
+        device = cls(seed=seed, first_step=first_step, price=price)
         device.driver.backend = targeting.for_folder(folder, twirls, twirl_pulses, spare)
         return device
+
+    @property
+    def price(self) -> Price | None:
+        """What the device charges, if it was given a price."""
+        return self.driver.price
 
     @property
     def shots(self) -> int:
@@ -225,7 +240,7 @@ class Device:
     def reseeded(self, seed: Seed) -> Self:
         """Returns a device that acts as a new one with `seed`, and shares this one's caches."""
         twin = copy.copy(self)
-        twin.driver = Driver(self.driver.backend, _seed(seed), self.driver.first_step)
+        twin.driver = Driver(self.driver.backend, _seed(seed), self.driver.first_step, self.price)
         return twin
 
     def allocate(self, shots: int) -> tuple[int, int]:
@@ -287,7 +302,8 @@ class Device:
 
     def __repr__(self) -> str:
         seed = "" if self.driver.seed is None else f", seed {self.driver.seed}"
-        return f"<Device: {self.driver.identity()}{seed}>"
+        price = "" if self.price is None else f", {self.price}"
+        return f"<Device: {self.driver.identity()}{seed}{price}>"
 
 
 def checked_device(problem: object, device: object, *, quantities: bool = False) -> Device:

@@ -2,7 +2,7 @@
 
 import contextlib
 import copy
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import attrs
@@ -10,6 +10,7 @@ import numpy as np
 
 from cirq_noisy_ae.circuits.experiments import Job
 from cirq_noisy_ae.devices.backend import Backend
+from cirq_noisy_ae.devices.price import Price
 from cirq_noisy_ae.devices.remote import dispatch
 from cirq_noisy_ae.devices.remote.paid import Order, PaidBackend, asked
 from cirq_noisy_ae.inference.counts import Tally
@@ -19,13 +20,17 @@ from cirq_noisy_ae.results.storage.ledger import Ledger, Traffic, tally
 
 
 class Batch(NamedTuple):
-    """The jobs of one round of one estimate, and the part of a journal that keeps them."""
+    """The jobs of one round of one estimate, and the part of a journal that keeps them.
+
+    Once it has run, `bill` is called with the jobs and circuits that count for it.
+    """
 
     problem: Problem
     jobs: Sequence[Job]
     number: int
     rng: np.random.Generator
     part: Part | None = None
+    bill: Callable[[Traffic], None] = lambda traffic: None
 
 
 @attrs.define
@@ -36,6 +41,7 @@ class Driver:
         backend: Runs the circuits.
         seed: The device's own seed, if it has one.
         first_step: As the device was given it.
+        price: Likewise.
         estimates: How many estimates have begun.
         shots: All shots that have come back.
         queries: All uses of A or A† in them.
@@ -45,6 +51,7 @@ class Driver:
     backend: Backend
     seed: int | None = None
     first_step: float | None = None
+    price: Price | None = None
     estimates: int = 0
     shots: int = 0
     queries: int = 0
@@ -79,7 +86,8 @@ class Driver:
     def traffic(self, batches: Sequence[Batch]) -> Traffic:
         """Returns the jobs and circuits that `batches` take as one round. It sends nothing."""
         if not isinstance(self.backend, PaidBackend):
-            return Traffic()
+            jobs = (job for batch in batches for job in batch.jobs)
+            return Traffic(1, sum(map(self.backend.most_circuits, jobs)))
         orders = [
             Order(
                 problem,
@@ -87,7 +95,7 @@ class Driver:
                 copy.deepcopy(rng),
                 Ledger(asked(jobs), n, part.qubits if part else ()),
             )
-            for problem, jobs, n, rng, part in batches
+            for problem, jobs, n, rng, part, _ in batches
         ]
         return self.backend.traffic(orders)
 
@@ -107,13 +115,18 @@ class Driver:
         for batch in batches:
             self.check(batch.problem, batch.jobs)
         if not isinstance(self.backend, PaidBackend):
-            return [self._simulate(batch) for batch in batches]
+            found = [self._simulate(batch) for batch in batches]
+            for place, (batch, tallies) in enumerate(zip(batches, found, strict=True)):
+                batch.bill(Traffic(int(place == 0), len(tallies)))
+            return found
         orders = [
             Order(problem, jobs, rng, part.ledger(asked(jobs)) if part else Ledger(asked(jobs), n))
-            for problem, jobs, n, rng, part in batches
+            for problem, jobs, n, rng, part, _ in batches
         ]
         with self._counting([order.ledger for order in orders]):
             self.backend.fill(orders)
+        for batch, order in zip(batches, orders, strict=True):
+            batch.bill(order.ledger.traffic)
         return [order.ledger.tallies() for order in orders]
 
     def settle(self, ledger: Ledger) -> list[Tally]:

@@ -37,6 +37,11 @@ class Limits:
         if self.circuits is not None:
             object.__setattr__(self, "circuits", checks.whole("circuits", self.circuits, 1))
 
+    @property
+    def shares_jobs(self) -> bool:
+        """Whether the circuits of several estimates, with any shots, may go out in one job."""
+        return self.circuits != 1 and (self.free_sweeps or not self.equal_shots)
+
 
 def sizes(limits: Limits, shots: Sequence[int], twirls: int | None = None) -> list[int]:
     """Returns the shots that circuits are given in a round with these `shots`, largest first.

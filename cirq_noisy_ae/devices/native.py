@@ -22,6 +22,7 @@ from cirq_noisy_ae.inference.counts import Counts
 from cirq_noisy_ae.problems.problem import Problem
 
 SHOTS_PER_TWIRL, FEWEST_TWIRLS, MOST_TWIRLS = 32, 8, 512
+FEWEST_PAID_TWIRLS = 2  # The scatter between twirls cannot be told from fewer.
 # Long circuits get fewer twirls by default, so that a job's sweep holds at most so many gates.
 _LONG_CIRCUIT_SLOTS, _MOST_TWIRLED_SLOTS = 1000, 200_000
 # What each untwirled native gate is taken to over-rotate by, in radians, at the least.
@@ -137,13 +138,23 @@ class NativeBackend(Backend):
         twirled = compiler.twirled and (body.pairs or compiler.pulses) and not circuit.calibrates
         return len(body.slots) if twirled else 0
 
-    def twirl_count(self, slots: int, shots: int) -> int:
+    @property
+    def twirl_choice(self) -> bool:
+        """Whether circuits are twirled, and the user has left the number of twirls open."""
+        return self.compiler.twirled and self.twirls is None
+
+    @property
+    def fixed_twirls(self) -> int:
+        """The circuits that a setting takes, where there is no such choice."""
+        return self.twirls or 1
+
+    def twirl_count(self, slots: int, shots: int, most: int | None = None) -> int:
         """Returns how many twirls share the shots of a circuit with that many `twirled_slots`."""
         if not slots:
             return 1
         wanted = min(-(-shots // SHOTS_PER_TWIRL), MOST_TWIRLS, _MOST_TWIRLED_SLOTS // slots)
         fewest = FEWEST_TWIRLS if slots <= _LONG_CIRCUIT_SLOTS else 2
-        return max(1, min(self.twirls or max(fewest, wanted), shots))
+        return max(1, min(self.twirls or min(max(fewest, wanted), most or MOST_TWIRLS), shots))
 
     def draw(
         self,
@@ -151,12 +162,13 @@ class NativeBackend(Backend):
         shots: int,
         rng: np.random.Generator,
         shares: np.ndarray | None = None,
+        most: int | None = None,
     ) -> TwirledCircuit:
         """Returns the twirls that share the shots of one circuit, evenly unless `shares` says."""
         if not (slots := self.twirled_slots(circuit)):
             return _untwirled(circuit, shots)
         if shares is None:
-            shares = twirling.shares(shots, self.twirl_count(slots, shots))
+            shares = twirling.shares(shots, self.twirl_count(slots, shots, most))
         twirls, size = twirling.draw(circuit.body, len(shares), rng), (len(shares), slots)
         mirrored = rng.integers(2, size=size, dtype=bool) if self.compiler.pulses else None
         return TwirledCircuit(circuit, twirls, shares, mirrored)

@@ -8,13 +8,14 @@ import attrs
 from cirq_noisy_ae import checks
 from cirq_noisy_ae.devices.device import Device, checked_device
 from cirq_noisy_ae.errors import InputError
+from cirq_noisy_ae.estimators.account import check_affordable
 from cirq_noisy_ae.estimators.adaptive.method import Adaptive
 from cirq_noisy_ae.estimators.journalling import journalling
 from cirq_noisy_ae.estimators.method_text import describe
 from cirq_noisy_ae.estimators.methods import Method, checked_method, result_of
 from cirq_noisy_ae.estimators.mlae import MLAE
 from cirq_noisy_ae.estimators.parts import bisection, splitting
-from cirq_noisy_ae.estimators.parts.part_runs import PartRuns
+from cirq_noisy_ae.estimators.parts.part_runs import PartRuns, any_part
 from cirq_noisy_ae.estimators.run import Run
 from cirq_noisy_ae.estimators.two_step import TwoStep
 from cirq_noisy_ae.inference.analysis import MODEL_CHOICES
@@ -41,7 +42,7 @@ def estimate(
 
     Args:
         problem: The operator A and its good states, or a `Quantity`, which gives a
-            `CombinedResult`. Its parts share the method's `queries` or `epsilon`.
+            `CombinedResult`. Its parts share the method's `queries`, `cost` or `epsilon`.
         device: Where to run. The default is qsim without noise.
         method: How to spend the shots: one of ours, or any object with `collect(run)`. The
             default is `Adaptive()`.
@@ -65,6 +66,9 @@ def estimate(
         if model not in ("auto", "noiseless"):
             raise InputError(f"MLAE(noise_model=False) contradicts model={model!r}. Drop one.")
         model = "noiseless"
+
+    if isinstance(method, Adaptive) and method.cost is not None:
+        check_affordable(device.driver, any_part(problem), method.cost)
 
     seeds = device.driver.begin(as_integer(seed))
     identity = {"problem": problem.fingerprint, "method": described}

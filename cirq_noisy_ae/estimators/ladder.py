@@ -7,8 +7,10 @@ import numpy as np
 
 from cirq_noisy_ae.inference.counts import Setting
 from cirq_noisy_ae.inference.rows import Array
+from cirq_noisy_ae.inference.tariff import Tariff
 
 _RATIO = 1.45
+_QUERIES = Tariff()
 # Tapered ladders from the top down: each rung's length over the top's, and its shots.
 _STEPS: Array = np.arange(128, dtype=np.float64)
 _STEERED = 1.25**-_STEPS, np.round(1 + 0.7 * _STEPS)
@@ -25,20 +27,23 @@ def depths(deepest: int) -> list[int]:
     return rungs
 
 
-def fit_to(budget: float, deepest: int, least_shots: int) -> dict[int, int]:
+def fit_to(
+    budget: float, deepest: int, least_shots: int, tariff: Tariff = _QUERIES
+) -> dict[int, int]:
     """Returns the shots by depth of the longest ladder that `budget` pays `least_shots` a rung for.
 
     What is over goes to all rungs in equal parts, since any of them may be the last that the noise
-    leaves a signal at.
+    leaves a signal at. A rung's shots also get at least half of what its setting costs to run.
     """
-    rungs, cost = [0], least_shots
+    rungs, cost = [0], tariff.setting + least_shots * tariff.of(1)
     for depth in depths(deepest)[1:]:
-        if cost + least_shots * (2 * depth + 1) > budget:
+        rung = tariff.setting + least_shots * tariff.of(2 * depth + 1)
+        if max(cost + rung, 1.5 * tariff.setting * (len(rungs) + 1)) > budget:
             break
         rungs.append(depth)
-        cost += least_shots * (2 * depth + 1)
+        cost += rung
     over = (budget - cost) / len(rungs)
-    return {depth: int(least_shots + over / (2 * depth + 1)) for depth in rungs}
+    return {depth: max(int(least_shots + over / tariff.of(2 * depth + 1)), 1) for depth in rungs}
 
 
 def tapered(

@@ -1,17 +1,19 @@
 """One estimate in progress: what a method may do, which is to send batches and read counts."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Literal
 
 import attrs
 import numpy as np
 
 from cirq_noisy_ae.circuits.experiments import Job
+from cirq_noisy_ae.devices import billing
 from cirq_noisy_ae.devices.device import Device
 from cirq_noisy_ae.devices.driver import Batch
 from cirq_noisy_ae.devices.remote import paid
 from cirq_noisy_ae.errors import InputError
 from cirq_noisy_ae.estimators import replay
+from cirq_noisy_ae.estimators.account import Account
 from cirq_noisy_ae.inference.analysis import Analysis, analyse, choose_model
 from cirq_noisy_ae.inference.counts import Counts, Setting, Tally
 from cirq_noisy_ae.inference.likelihood import ROUGH
@@ -20,6 +22,7 @@ from cirq_noisy_ae.problems.problem import Problem
 from cirq_noisy_ae.results.fit import to_result
 from cirq_noisy_ae.results.result import Result
 from cirq_noisy_ae.results.storage.journal import Part
+from cirq_noisy_ae.results.storage.ledger import Asked, Traffic
 
 if TYPE_CHECKING:
     from cirq_noisy_ae.estimators.training.basis import Basis
@@ -37,7 +40,9 @@ class Run:
         model: The noise model that the fit was asked for.
         queued: Whether each batch may wait in a queue, so that a method should send few.
         usual_depth: The depth to keep to on a sampler, unless the user gave one. Otherwise None.
+        greatest_depth: The deepest flag readout that the device's service takes, if it has a limit.
         limits: What one job of the device's service may hold, or None on our simulators.
+        account: What the run has used. `account.cost` is its cost, or None with no price.
         rng: The method's random stream, which a resumed run repeats.
         warnings: Sentences that the method adds to the result.
         basis: The `Basis` that the run has trained or been given, or None. Our methods set it, and
@@ -72,6 +77,8 @@ class Run:
             self.counts = attrs.evolve(self.counts, other_noise=True)
         self.queued = device.driver.backend.queued
         self.usual_depth = device.driver.backend.usual_depth(problem)
+        self.greatest_depth = device.driver.greatest_depth(problem)
+        self.account = Account(device.driver, problem, self._batch)
         self.limits = device.driver.backend.limits
         self.rng = np.random.default_rng([seeds["estimate"], 1])
         self.warnings: list[str] = []
@@ -81,7 +88,7 @@ class Run:
         self.took_over = False
         self._problem, self._device, self._journal = problem, device, journal
         self._seeds, self._method = seeds, method
-        self._send = send or (lambda batch: device.driver.run(*batch))
+        self._send = send or (lambda batch: device.driver.run_together([batch])[0])
         self._variational: Job | None = None
         self._analysed: tuple[object, Analysis] | None = None
 
@@ -103,14 +110,12 @@ class Run:
         """Returns the native two-qubit gates in one shot of `job`, or 0 if nothing is compiled."""
         if (compiler := self._device.driver.backend.compiler) is None:
             return 0
-        compiled = compiler.compile(self._problem)
-        return compiled.gate_counts(compiled.runnable(job).body)[0]
+        return billing.two_qubit_gates(compiler.compile(self._problem), job)
 
     def send(self, jobs: Iterable[Job]) -> Counts:
         """Runs `jobs` as one batch, adds the outcomes to `counts`, and returns them alone too."""
-        jobs, before = _with_shots(jobs), len(self.counts)
-        if self.other_batches == "all":
-            jobs = self._device.driver.backend.rounded(jobs)
+        before, loose = len(self.counts), self.other_batches == "all"
+        jobs = billing.prepared(self._device.driver, self._problem, _with_shots(jobs), loose=loose)
         self._check_one_basis(jobs)
         self.took_over = False
         tallies = []
@@ -119,12 +124,9 @@ class Run:
         if jobs and self._stored:
             tallies = self._replay(jobs)
         elif jobs:
-            entropy = [self._seeds[name] for name in ("device", "estimate", "number")]
-            rng = np.random.default_rng([*entropy, self.rounds, 2])
-            tallies = self._send(Batch(self._problem, jobs, self.rounds, rng, self._journal))
-            if self._journal is not None:
-                self._journal.append(tallies, fit_from_round=self.counts.fit_from_round)
-            self._add(tallies)
+            tallies, traffic = self._run(jobs)
+            if traffic is not None:
+                self._add(tallies, jobs, traffic)
         return attrs.evolve(self.counts, tallies=tallies or self.counts.tallies[before:])
 
     def result(self) -> Result:
@@ -133,7 +135,7 @@ class Run:
         result = to_result(
             analysis, self.counts, self.confidence, self.model, self._method, self._seeds, warnings
         )
-        return attrs.evolve(result, basis=self.basis)
+        return attrs.evolve(result, basis=self.basis, cost=self.account.cost)
 
     def all_warnings(self) -> tuple[str, ...]:
         """Returns the method's warnings and the device's."""
@@ -166,7 +168,35 @@ class Run:
     def _stored(self) -> list[list[Tally]]:
         return [] if self._journal is None else self._journal.batches[self.rounds :]
 
-    def _add(self, tallies: list[Tally]) -> None:
+    def _batch(self, jobs: list[Job]) -> Batch:
+        entropy = [self._seeds[name] for name in ("device", "estimate", "number")]
+        rng = np.random.default_rng([*entropy, self.rounds, 2])
+        return Batch(self._problem, jobs, self.rounds, rng, self._journal)
+
+    def _run(self, jobs: list[Job]) -> tuple[list[Tally], Traffic | None]:
+        """Runs the next batch into the journal. Its traffic is None if a sum cannot pay for it."""
+        billed: list[Traffic] = []
+        tallies = self._send(self._batch(jobs)._replace(bill=billed.append))
+        if billed and self._journal is not None:
+            shares_job = self._device.driver.backend.simulated and not billed[0].jobs
+            first = self.counts.fit_from_round
+            self._journal.append(tallies, fit_from_round=first, shares_job=shares_job)
+        return tallies, next(iter(billed), None)
+
+    def _add(
+        self, tallies: list[Tally], jobs: Sequence[Job] = (), traffic: Traffic | None = None
+    ) -> None:
+        """Counts a batch, which is the journal's next one unless its `traffic` is given."""
+        if traffic is None:
+            assert self._journal is not None
+            traffic = self._journal.billed[self.rounds]
+
+        def job(setting: Setting) -> Job:
+            # A journal keeps no basis change, so the method's job or the run's basis stands for it.
+            own = self.basis.job(setting, 1, "") if self.basis else Job(setting, 1)
+            return _job_for(setting, jobs) or own
+
+        self.account.charge(tallies, traffic, job)
         self.rounds += 1
         self.counts = self.counts.extended(tallies)
 
@@ -178,6 +208,9 @@ class Run:
             begun.asked = paid.asked(jobs)
         elif self.other_batches == "refuse":
             raise self._not_this_batch()
+        elif self.other_batches == "step" and (own := _as_begun(jobs, begun.asked)):
+            # A fixed schedule will not make up for missing shots, so it ends the batch as begun.
+            self._run(own)
         else:
             self._settle()
 
@@ -208,7 +241,7 @@ class Run:
         if self.other_batches == "refuse" and not same and (asked is None or simulated):
             raise self._not_this_batch()
         self.took_over = asked is None
-        self._add(self._stored[0])
+        self._add(self._stored[0], jobs)
         return asked or []
 
     def _check_one_basis(self, jobs: list[Job]) -> None:
@@ -221,6 +254,23 @@ class Run:
                         f"The job of {job.setting} has another basis change than the variational "
                         "jobs before it. The fit takes one basis for a whole run."
                     )
+
+
+def _job_for(setting: Setting, jobs: Sequence[Job]) -> Job | None:
+    """Returns the first of `jobs` that runs a stored setting, if any does."""
+    same = (job for job in jobs if replay.same_jobs([job], [Asked(setting, job.shots, "")]))
+    return next(same, None)
+
+
+def _as_begun(jobs: Sequence[Job], begun: Sequence[Asked]) -> list[Job] | None:
+    """Returns the jobs of a stored batch, or None if it needs a basis change that `jobs` lack."""
+    found = []
+    for setting, shots, purpose in begun:
+        job = _job_for(setting, jobs)
+        if job is None and setting.readout in ("variational", "training"):
+            return None
+        found.append(attrs.evolve(job or Job(setting, 1), shots=shots, purpose=purpose))
+    return found
 
 
 def _with_shots(jobs: Iterable[Job]) -> list[Job]:

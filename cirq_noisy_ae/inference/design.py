@@ -108,6 +108,11 @@ class Design:
             self._drop_what_does_not_pay(budget)
         self.cost_a_shot = float(self._shares @ self._costs)
 
+    @property
+    def fixed_cost(self) -> float:
+        """What the round and its settings cost, whatever their shots."""
+        return self._tariff.round + self._tariff.setting * len(self._shares)
+
     def variance(self, budget: float) -> float:
         """Returns the variance of θ once `budget` is spent in these shares."""
         return float(self._covariance(self._on_shots(budget))[:, THETA, THETA].mean())
@@ -133,7 +138,7 @@ class Design:
         return plan
 
     def _on_shots(self, budget: float) -> float:
-        return max(budget - self._tariff.round - self._tariff.setting * len(self._shares), 0)
+        return max(budget - self.fixed_cost, 0)
 
     def _covariance(self, budget: float) -> Array:
         worth, _ = self._prospect.worth(budget * self._shares / self._costs)
@@ -163,15 +168,15 @@ class Design:
         )
 
     def _drop_what_does_not_pay(self, budget: float) -> None:
-        """Drops the smallest setting for as long as its fixed cost is better spent elsewhere."""
+        """Drops the smallest settings one by one, and keeps the number with the least variance."""
+        best = self.variance(budget), dict(vars(self))
         while len(self._shares) > 1:
-            before, variance = dict(vars(self)), self.variance(budget)
             self._keep(len(self._shares) - 1)
             for _ in range(3):
                 self._improve(max(self._on_shots(budget), self._costs.min()))
-            if self.variance(budget) > variance:
-                vars(self).update(before)
-                return
+            if (variance := self.variance(budget)) <= best[0]:
+                best = variance, dict(vars(self))
+        vars(self).update(best[1])
 
 
 def refutation(

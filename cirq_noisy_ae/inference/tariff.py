@@ -6,6 +6,8 @@ import numpy as np
 
 from cirq_noisy_ae.inference.rows import Array, Rows
 
+_SETTINGS_A_ROUND = 6
+
 Length = TypeVar("Length", float, Array)
 
 
@@ -25,6 +27,15 @@ class Tariff(NamedTuple):
     basis: float = 0.0
     setting: float = 0.0
     round: float = 0.0
+
+    @property
+    def overhead(self) -> float:
+        """What a typical round costs before its first shot."""
+        return self.round + _SETTINGS_A_ROUND * self.setting
+
+    def in_plain_shots(self) -> "Tariff":
+        """Returns the same costs in units of one shot at depth 0."""
+        return Tariff(*(part / self.of(1) for part in self))
 
     def of(self, length: Length) -> Length:
         """Returns the cost of a shot of `length` queries."""

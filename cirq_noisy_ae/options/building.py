@@ -11,6 +11,7 @@ from cirq_noisy_ae.options.definitions import (
     IBM,
     OPTIONS,
     PRETRAINED,
+    PRICES,
     QSIM,
     SINE,
     Options,
@@ -49,6 +50,8 @@ def build_device(options: Options, folder: str | None = None) -> "Device":
         if "first_step" in options:
             device.driver.first_step = nae.Device(first_step=own["first_step"]).driver.first_step
         return device
+    if prices := _pick(options, *PRICES):
+        own["price"] = nae.Price(**{name.removesuffix("_price"): p for name, p in prices.items()})
     if folder is not None:
         return nae.Device.offline(folder, **own)
     if name.startswith(IBM):
@@ -109,7 +112,7 @@ def build_method(
         basis = build_basis(options, problem, device)
     if options["method"] == "adaptive":
         own = _pick(
-            options, "queries", "epsilon", "relative", "max_depth", "readouts", "max_rounds"
+            options, "queries", "cost", "epsilon", "relative", "max_depth", "readouts", "max_rounds"
         )
         return nae.Adaptive(basis=basis, **own)
     own = _pick(options, "shots", "depths", "phase_depth", "pool", "fall_back")

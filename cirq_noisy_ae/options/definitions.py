@@ -188,8 +188,14 @@ OPTIONS = {
     "qubits": Option(spelling.grid_points, "A virtual machine's qubits, such as 4_5,4_6,5_6."),
     "twirls": Option(_whole(0), "Random twirls of each setting on a processor."),
     "spare": Option(_whole(0), "The most clean qubits to use beyond the problem's."),
+    "job_price": Option(_real(0), "What the device charges for each job, in any one unit."),
+    "circuit_price": Option(_real(0), "The same for each circuit."),
+    "shot_price": Option(_real(0), "The same for each shot."),
+    "query_price": Option(_real(0), "The same for each use of A or its inverse."),
+    "two_qubit_gate_price": Option(_real(0), "The same for each two-qubit gate of each shot."),
     "method": Option(_method, "adaptive (the default), mlae, two-step or iterative."),
     "queries": Option(_budget, "The most uses of A or its inverse to spend.", None, _ADAPTIVE),
+    "cost": Option(_between(0), "The most to spend, in the prices' unit.", None, _ADAPTIVE),
     "epsilon": Option(
         _between(0), "Stop at this half-width of the interval.", None, ("adaptive", "iterative")
     ),
@@ -222,7 +228,8 @@ OPTIONS = {
 PROBLEM_OPTIONS = ("problem", "n", "b_max", "flag", "good", "parameters")
 ERROR_RATES = ("two_qubit_error", "one_qubit_error", "readout_error")
 NOISE_OPTIONS = ("survival", "channel", "channel_rate", *ERROR_RATES)
-DEVICE_OPTIONS = ("device", *NOISE_OPTIONS, "qubits", "twirls", "spare", "first_step")
+PRICES = tuple(name for name in OPTIONS if name.endswith("_price"))
+DEVICE_OPTIONS = ("device", *NOISE_OPTIONS, "qubits", "twirls", "spare", *PRICES, "first_step")
 ANSATZ_OPTIONS = ("layers", "ry_only", "ansatz")
 
 
@@ -277,6 +284,8 @@ def applicable(chosen: Options, *, drop: bool) -> dict[str, Any]:
             options[name] = value
     if "channel" in options and "channel_rate" not in options:
         raise InputError(f"The channel {options['channel']} needs a channel_rate, such as 0.01.")
+    if "cost" in options and isinstance(options["device"], str) and not options.keys() & PRICES:
+        raise InputError(f"cost needs a price. Give one or more of {', '.join(PRICES)}.")
     return options
 
 

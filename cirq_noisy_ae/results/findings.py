@@ -36,6 +36,7 @@ class Findings:
         own_estimate: Whether θ and its interval are the method's own, and not a fit's.
         seeds: The seeds that reproduce the run.
         versions: The versions of the packages that made it.
+        cost: What the run cost at its device's price. None with no price, and for a fit.
         basis: The `Basis` that the run trained or used, or None. A stored result does not hold
             it: keep it with `basis.save`.
     """
@@ -59,6 +60,7 @@ class Findings:
     own_estimate: bool = False
     seeds: Mapping[str, int] = attrs.field(factory=dict, hash=False)
     versions: Mapping[str, str] = attrs.field(factory=dict, hash=False)
+    cost: float | None = None
     basis: Any = attrs.field(default=None, eq=False)
 
     @property

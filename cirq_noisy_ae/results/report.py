@@ -168,7 +168,16 @@ def _spending(result: Findings) -> list[tuple[str, str]]:
     ]
     if calibration := sum(tally.shots for tally in result.counts if not tally.setting.queries):
         shares.append(f"and {calibration:,} shots on readout calibration, which use no query")
-    return [("spent", spent), *([("spent on", ", ".join(shares))] if shares else [])]
+    return [
+        ("spent", spent),
+        *([("spent on", ", ".join(shares))] if shares else []),
+        *cost_rows(result.cost),
+    ]
+
+
+def cost_rows(cost: float | None) -> list[tuple[str, str]]:
+    """Returns the row of a cost, if there is one."""
+    return [] if cost is None else [("cost", f"{cost:,.6g}, in the unit of the device's price")]
 
 
 def _count(number: int, one: str, many: str) -> str:

@@ -265,4 +265,5 @@ def _content(name: str, item: Any, label: str | None) -> str:
             f"The device {label} runs on a sampler that keeps its own seed, so each worker's copy "
             "would repeat the same samples. Call estimate in a loop, with a journal for each run."
         )
-    return item.driver.identity()
+    # A journal may resume at another price, but a study's rows hold their costs.
+    return item.driver.identity() + ("" if item.price is None else f", {item.price}")

@@ -25,7 +25,7 @@ NUMBERS = (
     *("probability", "probability_low", "probability_high"),
     *("value", "value_low", "value_high", "value_true"),
     *("survival_fitted", "shots_spent", "queries_spent", "basis_queries"),
-    *("shot_error", "allowance", "qubit_count"),
+    *("shot_error", "allowance", "qubit_count", "cost_spent"),
 )
 _OF_RESULT = (*NUMBERS, "model_fitted", "warnings", "error")
 _TEXTS = (

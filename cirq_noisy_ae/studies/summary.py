@@ -19,8 +19,15 @@ from cirq_noisy_ae.studies.results_csv import symbol_columns
 ERRORS_OF = {"theta": "θ", "value": "the value"}
 _NEEDED = ("theta", "theta_low", "theta_high", "queries_spent")
 _VALUES = ("value", "value_low", "value_high", "value_true")
-_OPTIONAL = ("theta_true", "survival_fitted", "qubit_count", "basis_queries", *_VALUES)
-_MEANS = ("queries_spent", "basis_queries", "survival_fitted", *_VALUES)
+_OPTIONAL = (
+    "theta_true",
+    "survival_fitted",
+    "qubit_count",
+    "basis_queries",
+    "cost_spent",
+    *_VALUES,
+)
+_MEANS = ("queries_spent", "cost_spent", "basis_queries", "survival_fitted", *_VALUES)
 # A true θ of 0 or π/2 is simulated only to rounding, while an interval ends there exactly.
 _ROUNDING = 1e-12
 
@@ -34,7 +41,7 @@ def summarize(runs: pd.DataFrame, *, by_seed: bool = False) -> pd.DataFrame:
 
     Returns:
         The options and symbols; `runs` and `failed`; the means of `queries_spent`, `basis_queries`,
-        `survival_fitted`, `value`, `value_low` and `value_high`;
+        `cost_spent`, `survival_fitted`, `value`, `value_low` and `value_high`;
         `theta_true` and `value_true`; `rmse`, `bias` and
         `coverage` of what `error_of` names, which is θ or a quantity's value; `rmse_error` and
         `coverage_error`; and the bounds on θ `query_limit`, `qcrb` and `flag_bound`. Where the
@@ -176,6 +183,7 @@ def markdown(summary: pd.DataFrame) -> str:
     add("runs", "{}", summary["runs"])
     add("failed", "{:.0f}", summary["failed"].where(summary["failed"] > 0))
     add("queries spent", "{:,.0f}", summary["queries_spent"])
+    add("cost spent", "{:,.4g}", summary["cost_spent"])
     add("basis queries", "{:,.0f}", summary["basis_queries"].where(summary["basis_queries"] > 0))
     if "channel" in summary:
         add("fitted survival", "{:.4f}", summary["survival_fitted"])

@@ -135,6 +135,7 @@ def _row(result: Any) -> dict[str, Any]:
         "survival_fitted": costliest and costliest.survival,
         "shots_spent": result.shots,
         "queries_spent": result.queries,
+        "cost_spent": result.cost,
         "model_fitted": " ".join(sorted({part.model for part in parts})),
         "qubit_count": costliest and costliest.counts.qubits,
         "warnings": " ".join(result.warnings),

@@ -170,4 +170,7 @@ def test_relative_reaches_an_estimate_from_the_command_line(capsys):
     )
     low, high = result.value_interval
     assert (high - low) / 2 <= 0.03 * result.value
+    planned = json.loads(run("plan --epsilon 0.03 --relative --probability 0.08").out)
+    absolute = json.loads(run("plan --epsilon 0.0024 --probability 0.08").out)
+    assert planned["queries"] == pytest.approx(absolute["queries"], rel=0.05)
     assert "no epsilon is given" in run("estimate --relative", status=2).err

@@ -66,6 +66,7 @@ class Errors:
     Attributes:
         qubits: The graph's qubits.
         pair: Of a CZ on two qubits, with the single-qubit gates before it. It is not symmetric.
+        native: Of one of the native two-qubit gates in it, alone.
         coherent: The part of `pair` that is a unitary (coherent) error.
         single: Of one single-qubit gate.
         idle: Of a qubit that waits for one layer.
@@ -79,6 +80,7 @@ class Errors:
         self.entangler, self._properties = entangler, properties
         size, index = len(graph), {qubit: rank for rank, qubit in enumerate(graph)}
         self.pair = np.full((size, size), _NOMINAL_PAIR * len(entangler.natives))
+        self.native = np.full((size, size), _NOMINAL_PAIR)
         self.coherent, self.readout = np.zeros((size, size)), np.zeros(size)
         self.idle = np.full(size, _NOMINAL_IDLE)
         self.single, self.single_ns = np.full(size, _NOMINAL_IDLE), self._ns(_SINGLE)
@@ -104,6 +106,8 @@ class Errors:
             self.readout[rank] = _known(misread, _UNKNOWN)
         for a, b in graph.to_directed().edges:
             self.pair[index[a], index[b]], self.coherent[index[a], index[b]] = self._cz(a, b)
+            measured = self._find("gate_pauli_errors", self.entangler.natives[0], (a, b), None)
+            self.native[index[a], index[b]] = _known(measured, _UNKNOWN)
 
     def of(self, circuit: Layered, places: np.ndarray, pair: np.ndarray) -> np.ndarray:
         """Returns a circuit's summed error for each row of `places`, the qubits of its wires."""
@@ -119,6 +123,7 @@ class Errors:
         cz = natives * two + (len(self.entangler.core) - natives + 2) * one
         # Where gates have no error, the fewest still win.
         self.pair[:], self.single[:], self.idle[:] = max(cz, 1e-12), one, 0
+        self.native[:] = noise.two_qubit
         self.readout[:] = 2 * noise.readout
 
     def _cz(self, *pair: cirq.Qid) -> tuple[float, float]:

@@ -13,7 +13,7 @@ from cirq_noisy_ae.compiler.compiled import Compiled, Runnable
 from cirq_noisy_ae.compiler.emission import Points
 from cirq_noisy_ae.compiler.pipeline import Compiler
 from cirq_noisy_ae.devices import job_limits
-from cirq_noisy_ae.devices.native import NativeBackend
+from cirq_noisy_ae.devices.native import FEWEST_PAID_TWIRLS, NativeBackend
 from cirq_noisy_ae.devices.remote.paid import Order, PaidBackend, pieces
 from cirq_noisy_ae.devices.remote.service import Program, Service
 from cirq_noisy_ae.devices.remote.vendors import engine
@@ -21,8 +21,6 @@ from cirq_noisy_ae.errors import InputError
 from cirq_noisy_ae.inference.counts import Counts
 from cirq_noisy_ae.problems.problem import Problem
 
-# The scatter between twirls cannot be told from fewer.
-_FEWEST_PAID_TWIRLS = 2
 # A round with so many settings that two twirls of each would pass this gets one of each.
 _MOST_PAID_CIRCUITS = 200
 _TYPICAL_SLOTS = 100
@@ -74,7 +72,10 @@ class NativeSampler(PaidBackend, NativeBackend):
         compiled, jobs = self._compiled(order), order.jobs
         circuits = [compiled.runnable(job) for job in jobs]
         shots = [job.shots for job in jobs]
-        counts = list(map(self.twirl_count, map(self.twirled_slots, circuits), shots))
+        counts = [
+            self.twirl_count(self.twirled_slots(circuit), job.shots, job.most_twirls)
+            for circuit, job in zip(circuits, jobs, strict=True)
+        ]
         shares = self._shares(shots, counts, [job.queries for job in jobs], steps)
         shapes: dict[object, list[int]] = {}
         for job, circuit in enumerate(circuits):
@@ -116,7 +117,7 @@ class NativeSampler(PaidBackend, NativeBackend):
     ) -> list[np.ndarray]:
         """Splits each job's shots over `counts` twirls, or over fewer where each is paid for."""
         if self.twirls is None and not self.limits.free_sweeps:
-            least = np.minimum(counts, _FEWEST_PAID_TWIRLS)
+            least = np.minimum(counts, FEWEST_PAID_TWIRLS)
             least = least if least.sum() <= _MOST_PAID_CIRCUITS else np.minimum(least, 1)
             room = max(self.service.circuits_a_round - least.sum(), 0)
             # A setting's scatter matters as its part of the queries does.

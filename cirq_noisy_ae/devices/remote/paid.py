@@ -12,6 +12,7 @@ import numpy as np
 from cirq_noisy_ae.circuits.experiments import Job
 from cirq_noisy_ae.devices.backend import Backend, Histogram
 from cirq_noisy_ae.devices.job_limits import Limits, rounded, sizes
+from cirq_noisy_ae.devices.native import FEWEST_PAID_TWIRLS
 from cirq_noisy_ae.devices.remote import dispatch
 from cirq_noisy_ae.devices.remote.service import Program, Service
 from cirq_noisy_ae.errors import InputError
@@ -118,8 +119,8 @@ class PaidBackend(Backend):
     def jobs(self, shots: Sequence[int]) -> int:
         """Returns how many jobs a round takes whose settings have about these `shots`."""
         shots = [int(each) for each in shots if each >= 1]
-        shots = [each for each in self._rounded(shots, [1] * len(shots)) if each]
-        steps = self._sizes(shots)
+        shots = [each for each in self._rounded(shots, [1] * len(shots), self._twirls()) if each]
+        steps = sizes(self.limits, shots, self._twirls())
         ledger = Ledger(Asked(Setting(0), each, "") for each in shots)
         programs = [
             Program(None, [()], pieces(job, own), ledger)
@@ -129,7 +130,8 @@ class PaidBackend(Backend):
 
     def rounded(self, jobs: Sequence[Job]) -> list[Job]:
         """Makes the shots multiples of one number, where that saves a job."""
-        shots = self._rounded([job.shots for job in jobs], [job.setting.queries for job in jobs])
+        shots, queries = [job.shots for job in jobs], [job.setting.queries for job in jobs]
+        shots = self._rounded(shots, queries, self._twirls(jobs))
         return [attrs.evolve(job, shots=n) for job, n in zip(jobs, shots, strict=True) if n]
 
     def warnings(self, problem: Problem, counts: Counts) -> list[str]:
@@ -152,18 +154,19 @@ class PaidBackend(Backend):
         return program.circuit
 
     def _round(self, orders: Sequence[Order]) -> tuple[list[Program], list[int]]:
-        steps = self._sizes([job.shots for order in orders for job in order.jobs])
+        jobs = [job for order in orders for job in order.jobs]
+        steps = sizes(self.limits, [job.shots for job in jobs], self._twirls(jobs))
         return [program for order in orders for program in self.programs(order, steps)], steps
 
-    @property
-    def _twirls(self) -> int | None:
-        return None if self.twirls is None else max(self.twirls, 1)
+    def _twirls(self, jobs: Sequence[Job] = ()) -> int | None:
+        """Returns the circuits that a typical setting is to take, if the user or the price says."""
+        if self.twirls is not None:
+            return max(self.twirls, 1)
+        return FEWEST_PAID_TWIRLS if any(job.most_twirls for job in jobs) else None
 
-    def _sizes(self, shots: Sequence[int]) -> list[int]:
-        return sizes(self.limits, shots, self._twirls)
-
-    def _rounded(self, shots: list[int], queries: Sequence[int]) -> list[int]:
-        return shots if len(self._sizes(shots)) <= 1 else rounded(shots, queries, self._twirls)
+    def _rounded(self, shots: list[int], queries: Sequence[int], twirls: int | None) -> list[int]:
+        one_job = len(sizes(self.limits, shots, twirls)) <= 1
+        return shots if one_job else rounded(shots, queries, twirls)
 
 
 def asked(jobs: Sequence[Job]) -> list[Asked]:

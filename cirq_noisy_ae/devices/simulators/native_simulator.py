@@ -15,7 +15,7 @@ from cirq_noisy_ae.compiler import twirling
 from cirq_noisy_ae.compiler.compiled import Compiled
 from cirq_noisy_ae.compiler.pipeline import Compiler
 from cirq_noisy_ae.devices.backend import Histogram
-from cirq_noisy_ae.devices.native import NativeBackend
+from cirq_noisy_ae.devices.native import MOST_TWIRLS, NativeBackend
 from cirq_noisy_ae.devices.simulators.capacity import check_memory
 from cirq_noisy_ae.devices.simulators.noisy.channels import Measurement
 from cirq_noisy_ae.devices.simulators.noisy.density import rounding_of
@@ -23,7 +23,6 @@ from cirq_noisy_ae.devices.simulators.noisy.shots import Simulator, histogram
 from cirq_noisy_ae.devices.simulators.twirls import batched
 from cirq_noisy_ae.devices.simulators.twirls.noisy_jobs import NoisyJobs
 from cirq_noisy_ae.devices.simulators.twirls.noisy_layers import forms
-from cirq_noisy_ae.inference.counts import CALIBRATIONS
 from cirq_noisy_ae.problems.problem import Problem
 
 
@@ -87,9 +86,9 @@ class NativeSimulator(NativeBackend):
         """Returns a job's histograms; or else its circuits, each with its twirls' shots."""
         noisy, size = self._jobs(compiled), len(compiled.qubits)
         if (shared := noisy.shared(job)) is not None:
-            count = 1 if job.setting.readout in CALIBRATIONS else min(self.twirls or 1, job.shots)
+            count = min(self.most_circuits(job), self.twirls or MOST_TWIRLS)
             return [], [(shared, twirling.shares(job.shots, max(count, 1)))]
-        drawn = self.draw(compiled.runnable(job), job.shots, rng)
+        drawn = self.draw(compiled.runnable(job), job.shots, rng, most=job.most_twirls)
         layers = noisy.layers(drawn.circuit)
         if layers is None or size > batched.MOST_WIRES:
             return [], list(zip(noisy.each(drawn, layers), drawn.shots[:, None], strict=True))

@@ -37,12 +37,17 @@ def train_if_it_pays(allowed: Allowed, outlook: Outlook, budget: float) -> Basis
     clean_shots = math.sqrt(loss * budget / costs.sum())
     overhead = 2 * clean_shots * costs.sum() + 2 * tariff.round
     overhead += sum(job.shots * tariff.of(job.setting.queries) for job in _phase(outlook, budget))
-    # Each branch is probed along every axis of every qubit, in a circuit of its own.
-    overhead += tariff.setting * 2 * (3**size if whole else 3)
+    # Each probe of each branch is a setting of its own, and so are the phase's two readouts.
+    probes = len(tomography.probes(size, whole, False)) if size else 0
+    overhead += tariff.setting * 2 * (probes + 1)
     if overhead > 0.4 * budget:
         return None
     needed = _WORTHWHILE / (1 - _LOST * overhead / budget)
-    if (gain := _gain(outlook, allowed.readouts, budget, needed)) < needed:
+    # B′ on n register qubits takes about 1.5·n² two-qubit gates, unless it is one layer.
+    with_gates = tariff._replace(basis=allowed.of_gates(1.5 * size**2 * (whole and size > 1)))
+    if (
+        gain := _gain(attrs.evolve(outlook, tariff=with_gates), allowed.readouts, budget, needed)
+    ) < needed:
         return None
     if not size:
         return Basis((run.flag,), cirq.FrozenCircuit(), cirq.FrozenCircuit())
@@ -92,7 +97,7 @@ def _gain(outlook: Outlook, readouts: tuple[str, ...], budget: float, needed: fl
 
 
 def phase_jobs(basis: Basis, outlook: Outlook, budget: float) -> list[Job]:
-    """Returns X and Y readouts at the depth where the phase shows most for each query."""
+    """Returns X and Y readouts at the depth where the phase shows most for its cost."""
     return [
         basis.job(job.setting, job.shots, "phase") for job in _phase(outlook, budget) if job.shots
     ]

@@ -21,6 +21,7 @@ _REACH = 0.5  # A round's shortest circuit has about this length, over the error
 _SPENT_A_REACH = 5  # Without noise, the queries so far are about this many such lengths.
 _LOW_RATE = 0.35  # The quantile of the decay rate that the climb counts on.
 _BEST_LENGTH = 1.5  # Over the decay rate: between that of one qubit, 1, and that of many, 2.
+_SHOTS_A_ROUND = 10
 _RIVALS = 36
 _FIRST, _SECOND = np.triu_indices(_RIVALS, 1)
 # A rung may move this far, to where it tells the rivals apart best.
@@ -52,7 +53,9 @@ class Climb:
                 return False
         if self._goal and self._goal.beyond(self.posterior):
             return False
-        return max(_REACH / self.posterior.error, 1) < self._longest()
+        shortest, fees = max(_REACH / self.posterior.error, 1), self._allowed.fees
+        # A few shots of each of many circuits, round after round, do not pay where those cost.
+        return shortest < self._longest() and fees.overhead <= _SHOTS_A_ROUND * fees.of(shortest)
 
     def send(self) -> bool:
         """Sends the next few shots, and returns whether there may be another round."""

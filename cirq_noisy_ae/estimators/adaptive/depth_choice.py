@@ -5,14 +5,14 @@ from collections.abc import Collection
 
 import attrs
 
-from cirq_noisy_ae.estimators.run import Run
+from cirq_noisy_ae.estimators.adaptive.allowed import Allowed
 from cirq_noisy_ae.inference import intervals, theory
 from cirq_noisy_ae.inference.analysis import Analysis
 from cirq_noisy_ae.inference.belief import Belief
 from cirq_noisy_ae.inference.counts import Setting
 from cirq_noisy_ae.inference.design import Design, candidates
-from cirq_noisy_ae.inference.model import SURVIVAL, THETA
-from cirq_noisy_ae.inference.rows import row
+from cirq_noisy_ae.inference.model import STRAYS, SURVIVAL, THETA
+from cirq_noisy_ae.inference.rows import FLAG, row
 from cirq_noisy_ae.inference.search import Peaks
 from cirq_noisy_ae.inference.tariff import Tariff
 
@@ -76,6 +76,18 @@ class Outlook:
         safe, best, greatest = (min(m, limit) for m in (self.safe, self.best, self.greatest_best))
         return attrs.evolve(self, safe=safe, best=best, greatest_best=greatest)
 
+    def for_queries(self) -> "Outlook":
+        """Returns the outlook of a run that saves queries, at depths that are no greater."""
+        qubits = self.peaks.likelihood.rows.qubits or 1
+        return attrs.evolve(
+            self,
+            tariff=Tariff(),
+            best=min(theory.best_depth(self.belief.x[SURVIVAL], qubits), self.best),
+            greatest_best=min(
+                theory.best_depth(self.greatest_survival, qubits), self.greatest_best
+            ),
+        )
+
     @property
     def climbing(self) -> bool:
         """Whether a depth that may pay much better is not safe yet."""
@@ -95,7 +107,9 @@ class Outlook:
 
     def design(self, readouts: Collection[str], budget: float, survival_weight: float) -> Design:
         """Returns the best use of `budget` among the depths that are safe and affordable."""
-        spare = budget / _LEAST_SHOTS - self.tariff.of(1)
+        spare = (budget - self.tariff.round - self.tariff.setting) / _LEAST_SHOTS - self.tariff.of(
+            1
+        )
         affordable = spare / (2 * self.tariff.query) if self.tariff.query else math.inf
         deepest = int(min(self.deepest, max(affordable, 0)))
         belief = self.belief
@@ -121,26 +135,49 @@ class Outlook:
         return least if at_best else 1.3 * least
 
 
-def held_back(run: Run, limit: int) -> bool:
+def held_back(allowed: Allowed, limit: int) -> bool:
     """Returns whether the run came up to the depth `limit`, where a greater one would pay."""
+    run, cost = allowed.run, allowed.tariff.of
     if all(tally.setting.depth <= 0.9 * limit for tally in run.counts):
         return False
     survival, qubits = run.analyse().peaks.best[SURVIVAL], run.counts.qubits or 1
     affordable = int(run.counts.queries / (2 * HEISENBERG) ** 2 / 2)
-    best = max(min(theory.best_depth(survival, qubits), affordable), limit)
-    now, then = (theory.qcrb([m], 1 / (2 * m + 1), survival, qubits) for m in (limit, best))
+    best = max(min(theory.cheapest_depth(survival, qubits, cost), affordable), limit)
+    now, then = (theory.qcrb([m], 1 / cost(2 * m + 1), survival, qubits) for m in (limit, best))
     return now >= PAYING_GAIN * then
 
 
-def poor_gain(analysis: Analysis, queries: int) -> list[str]:
-    """Returns a warning if plain sampling, with the bias that the fit implies, would do as well."""
-    x, likelihood = analysis.peaks.best, analysis.peaks.likelihood
+def corrected_sampling_error(theta: float, seen: float, misread: float, shots: float) -> float:
+    """Returns the error in θ of plain sampling on a noisy device, with its readout corrected.
+
+    Args:
+        theta: The true angle.
+        seen: The chance of a good flag after a noisy A. Its distance from sin²θ stays as a bias.
+        misread: The chance that the flag is misread, either way. Correcting it adds variance.
+        shots: How many there are.
+    """
+    seen, contrast = min(max(seen, 0), 1), max(1 - 2 * misread, 1e-9)
+    read = misread + contrast * seen
+    spread = math.sqrt(read * (1 - read) / shots) / contrast
+    low, high = (math.asin(math.sqrt(min(max(seen + k * spread, 0), 1))) for k in (-1, 1))
+    shot_noise = max((high - low) / 2, 0.5 / math.sqrt(shots))
+    return math.hypot(math.asin(math.sqrt(seen)) - theta, shot_noise)
+
+
+def poor_gain(analysis: Analysis, allowed: Allowed) -> list[str]:
+    """Returns a warning if plain sampling on this device would do about as well for the budget."""
+    x, likelihood = analysis.peaks.best.copy(), analysis.peaks.likelihood
+    strays = list(STRAYS[FLAG])
+    misread, x[strays] = float(x[strays].mean()), 0
     seen = likelihood.chances(x, likelihood.rows.like(row(Setting(0))))[1, 0]
-    bias = math.asin(math.sqrt(min(seen, 1))) - x[THETA]
-    gain = math.hypot(bias, 0.5 / math.sqrt(queries)) / analysis.shot_error
+    shots = max(allowed.spent - allowed.tariff.round - allowed.tariff.setting, 1)
+    gain = corrected_sampling_error(x[THETA], seen, misread, shots) / analysis.shot_error
     if gain >= PAYING_GAIN:
         return []
+    noiseless = 0.5 / math.sqrt(shots) / analysis.shot_error
     return [
-        f"Amplifying does not pay here: at a survival of {x[SURVIVAL]:.2g}, plain sampling's error "
-        f"would be about {gain:.2g} times this one. Use a shorter circuit or better qubits."
+        f"Amplifying does not pay here, at a survival of {x[SURVIVAL]:.2g}. For the same "
+        f"{'cost' if allowed.priced else 'queries'}, plain sampling with no noise would have "
+        f"{noiseless:.2g} times this error, and on this device, with its readout corrected, "
+        f"{gain:.2g} times. Use a shorter circuit or better qubits."
     ]

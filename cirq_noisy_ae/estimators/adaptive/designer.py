@@ -3,7 +3,10 @@
 import math
 from collections import Counter
 
+import attrs
+
 from cirq_noisy_ae import progress
+from cirq_noisy_ae.estimators import noise_checks
 from cirq_noisy_ae.estimators.adaptive import basis_choice, opening
 from cirq_noisy_ae.estimators.adaptive.allowed import Allowed
 from cirq_noisy_ae.estimators.adaptive.depth_choice import Outlook
@@ -45,10 +48,15 @@ class Designer:
         """Sends the next round, and returns whether there may be another."""
         run, allowed, goal, before = self._run, self._allowed, self._goal, self._allowed.spent
         error = goal.error_needed(outlook) if goal else 0.0
-        horizon = min(allowed.left, max(outlook.cost(error) - before, 1)) if goal else allowed.left
+        horizon = allowed.left_at(2 * outlook.best + 1)
+        if goal:
+            horizon = min(horizon, max(outlook.cost(error) - before, 1) + outlook.tariff.overhead)
         progress.report("Estimating", before, before + horizon)
         self._train(outlook, horizon)
-        left, horizon = allowed.left, horizon - (allowed.spent - before)
+        outlook = attrs.evolve(outlook, tariff=allowed.tariff)
+        horizon -= allowed.spent - before
+        if not (left := allowed.left_at(2 * min(outlook.best, outlook.deepest) + 1)):
+            return False
         readouts = set(allowed.readouts)
         if not (run.basis and outlook.peaks.likelihood.rows.has_basis):
             readouts.discard("variational")
@@ -57,6 +65,7 @@ class Designer:
                 return allowed.send(phase)
 
         budget, survival_weight = self._pace(outlook, horizon)
+        budget = max(budget, allowed.worth_a_round(2 * outlook.deepest + 1))
         if allowed.rounds_planned == 1 or (not goal and left < 2 * budget):
             # The last round: little is left to choose, so the survival matters less.
             budget, survival_weight = max(horizon, budget), survival_weight * 0.3
@@ -68,8 +77,24 @@ class Designer:
                 design = outlook.design(readouts, budget, survival_weight)
                 budget = min(self._enough(goal, design, error, planned), left)
         purpose = "ladder" if outlook.climbing and budget < horizon / 3 else "estimate"
-        shots = self._shots(outlook, design, budget, horizon)
-        return allowed.send(allowed.job(*each, purpose) for each in shots.items()) and budget < left
+        calibration = self._more_calibration(design, budget)
+        shots = self._shots(outlook, design, budget - allowed.of_calibration(calibration), horizon)
+        jobs = [allowed.job(*each, purpose) for each in shots.items()]
+        jobs += noise_checks.calibration(calibration)
+        return allowed.send(jobs, use_up=budget >= left) and budget < left
+
+    def _more_calibration(self, design: Design, budget: float) -> int:
+        """Returns the shots that keep each calibration circuit at its share, where shots cost."""
+        allowed, total = self._allowed, self._allowed.spent + budget
+        if not (allowed.calibration_shot and noise_checks.real_noise(self._run)):
+            return 0
+        shots = design.mean_shots(budget)
+        shallow = shots @ (design.rows.depth == 0) > shots.sum() / 2
+        free = noise_checks.calibration_shots(total)
+        due = opening.calibration_for(free, total, allowed.calibration_shot, shallow=shallow)
+        more = due - sum(self._run.counts.outcomes(Setting(0, "prepare0")))
+        affordable = (budget / 3 - allowed.of_calibration(1)) / (2 * allowed.calibration_shot)
+        return int(max(min(more, affordable), 0)) if more > due / 2 else 0
 
     def _shots(
         self, outlook: Outlook, design: Design, budget: float, horizon: float
@@ -81,7 +106,7 @@ class Designer:
             refutation(outlook.peaks, belief, outlook.deepest, final, _RIVALS * budget, tariff)
         )
         rest = budget - sum(tariff.setting + n * tariff.of(s.queries) for s, n in shots.items())
-        shots.update(design.shots(rest) or {Setting(0): max(int(rest / tariff.of(1)), not shots)})
+        shots.update(design.shots(rest) or {Setting(0): int(max(rest - tariff.round, not shots))})
         return shots
 
     def _pace(self, outlook: Outlook, horizon: float) -> tuple[float, float]:
@@ -111,4 +136,4 @@ class Designer:
         """Returns the budget that reaches `error` if that is in sight, and else the one planned."""
         last, least = self._allowed.rounds_planned == 1, design.cost_a_shot * opening.RUNG_SHOTS
         budget = goal.budget(design, error, least / 2, last=last)
-        return budget if budget < 1.5 * planned or last else planned
+        return budget if budget < 1.5 * planned + design.fixed_cost or last else planned

@@ -1,7 +1,8 @@
 """What a run of `Adaptive` can be expected to do with a budget, before any shot is taken.
 
 The forecast is the design that the run would come to: the best use of the whole budget, under the
-model that the run would fit, with each parameter of the noise at its prior mean.
+model that the run would fit, with each parameter of the noise at its prior mean. Budgets are in
+units of one shot at depth 0, which is one query unless the run saves the device's price.
 """
 
 import functools
@@ -14,7 +15,7 @@ import numpy as np
 from cirq_noisy_ae.estimators import noise_checks
 from cirq_noisy_ae.estimators.adaptive import designer, opening
 from cirq_noisy_ae.estimators.adaptive.allowed import QUEUED_ROUNDS
-from cirq_noisy_ae.estimators.adaptive.depth_choice import HEISENBERG
+from cirq_noisy_ae.estimators.adaptive.depth_choice import HEISENBERG, corrected_sampling_error
 from cirq_noisy_ae.inference import intervals, theory
 from cirq_noisy_ae.inference.belief import Belief
 from cirq_noisy_ae.inference.counts import Counts, Setting, Tally
@@ -30,6 +31,10 @@ from cirq_noisy_ae.inference.tariff import Tariff
 # A run can afford circuits of this part of its budget: the part that gives the climb's own error.
 _LONGEST = 1 / (2 * HEISENBERG) ** 2
 _SETTINGS_A_ROUND = 6
+# The shots that take a run to circuits that are e times as long: under the paper's noise, and under
+# real noise, where designs do the climbing. Both are rounded from runs priced by the shot.
+_SHOTS_TO_CLIMB = {True: 50, False: 100}
+_BLIND_LOSS = 3  # A single round's ladder has this many times the variance of a design.
 _NO_ANSWER = math.pi / 16  # With a greater half-width in θ, nothing has been gained.
 
 
@@ -40,14 +45,20 @@ class Forecast(NamedTuple):
         reach: The half-width of θ's interval, were it not cut short at the ends of θ's range.
         interval: That interval.
         depth: The depth with the most information for its cost, among those within the budget.
+        deepest: The greatest depth that it runs.
+        queries: All its queries.
         shots: All its shots.
+        cost: What it costs at the device's `fees`.
         rounds: The shots of each setting in each round, where rounds wait in a queue.
     """
 
     reach: float
     interval: tuple[float, float]
     depth: int
+    deepest: int
+    queries: int
     shots: int
+    cost: float
     rounds: list[list[int]]
 
 
@@ -61,50 +72,72 @@ class Forecaster:
         survival: The chance that an iteration adds no noise.
         stray: The chance that a shot misreads the flag, in each direction, whatever the depth.
             It is None under the paper's noise, where contrast and floor need no fitting.
+        misread: The part of `stray` that is the readout's own.
         max_depth: The depth that the run will keep to.
         confidence: The level of the interval.
+        fees: The device's price.
+        calibration_shot: That of a shot with no gate and no query.
+        priced: Whether the run saves that price, and not queries.
     """
 
     counts: Counts
     theta: float
     survival: float
     stray: float | None
+    misread: float
     max_depth: int
     confidence: float
-    tariff: Tariff = Tariff()
+    fees: Tariff = Tariff()
+    calibration_shot: float = 0.0
+    priced: bool = False
 
-    def run(self, queries: int) -> Forecast:
-        """Returns what a run does with `queries`."""
-        return _forecast(self, queries)
+    @property
+    def tariff(self) -> Tariff:
+        """What the run's designs take each setting to cost."""
+        return self.fees if self.priced else Tariff()
 
-    def gain(self, queries: int) -> float:
-        """Returns plain sampling's error over the run's. A run can always stay at 1."""
-        forecast, stray = self.run(queries), self.stray or 0.0
+    def run(self, budget: float) -> Forecast:
+        """Returns what a run does with `budget`."""
+        return _forecast(self, budget)
+
+    def gain(self, budget: float) -> float:
+        """Returns the error of plain sampling on this device over the run's, and 1 at least.
+
+        The readout is taken as corrected, and each error in A as leaving the flag random.
+        """
+        forecast = self.run(budget)
         if not forecast.depth or forecast.reach > _NO_ANSWER:
             return 1.0
-        seen = stray + (1 - 2 * stray) * math.sin(self.theta) ** 2
-        plain = math.hypot(0.5 / math.sqrt(queries), math.asin(math.sqrt(seen)) - self.theta)
+        kept = (1 - 2 * (self.stray or 0.0)) / max(1 - 2 * self.misread, 1e-9)
+        seen = 0.5 + min(kept, 1) * (math.sin(self.theta) ** 2 - 0.5)
+        shots = max(budget - self.tariff.round - self.tariff.setting, 1)
+        plain = corrected_sampling_error(self.theta, seen, self.misread, shots)
         return max(1.0, plain * intervals.z_score(self.confidence) / forecast.reach)
 
 
 @functools.lru_cache(maxsize=256)
-def _forecast(of: Forecaster, queries: int) -> Forecast:
-    best = theory.cheapest_depth(of.survival, of.counts.qubits or 1, of.tariff.of)
-    affordable = min(int(queries * _LONGEST / 2), of.max_depth)
-    z, deepest = intervals.z_score(of.confidence), min(3 * best + 6, affordable)
-    near, calibration = (
-        min(of.theta, math.pi / 2 - of.theta),
-        noise_checks.calibration_shots(queries),
+def _forecast(of: Forecaster, budget: float) -> Forecast:
+    tariff, z = of.tariff, intervals.z_score(of.confidence)
+    climb = _SHOTS_TO_CLIMB[of.stray is None] * max(tariff.shot, 0)
+    best = theory.cheapest_depth(of.survival, of.counts.qubits or 1, tariff.of)
+    affordable = int(min(_longest(budget, tariff, climb) / 2, of.max_depth))
+    deepest, near = min(3 * best + 6, affordable), min(of.theta, math.pi / 2 - of.theta)
+    calibration = opening.calibration_for(
+        noise_checks.calibration_shots(budget), budget, of.calibration_shot * of.priced
     )
-    model = _model(of, calibration)
+    model = _model(of, max(calibration, 1))
+    calibration *= not model.exact
+    designed = _designed(
+        budget - 2 * calibration * of.calibration_shot * of.priced, tariff, best, climb
+    )
     # Noise flattens every curve at the ends of θ's range, so the slope that counts there is the
     # one halfway to the interval's far end.
-    error = guess = 0.5 / math.sqrt(queries)
+    error = guess = 0.5 / math.sqrt(budget)
     for _ in range(5):
         theta = near if z * guess < near / 10 else min(near + z * guess / 2, math.pi / 4)
         belief = _belief(of, model, theta if near == of.theta else math.pi / 2 - theta)
-        design = Design(belief, candidates(belief, deepest, ["echo"]), queries, of.tariff)
-        error = math.sqrt(design.variance(queries))
+        design = Design(belief, candidates(belief, deepest, ["echo"]), designed, tariff)
+        error = math.sqrt(design.variance(designed))
         if theta == near or of.survival == 1:
             break
         guess = math.sqrt(error * guess)
@@ -115,17 +148,66 @@ def _forecast(of: Forecaster, queries: int) -> Forecast:
     if of.stray is not None and of.stray > evidence.MOST_MISREAD:
         reach = math.pi / 2
 
-    each = design.mean_shots(queries)
-    amplified = each @ (design.rows.queries * (design.rows.depth > 0)) > queries / 2
+    rows, each = design.rows, design.mean_shots(designed)
+    amplified = each @ (rows.queries * (rows.depth > 0)) > each @ rows.queries / 2
     # With no rare outcome seen, the interval reaches further than Fisher's information says.
     unseen = 2 * error * math.sqrt(-math.log(1 - of.confidence)) * (not amplified)
     low, high = max(near - reach, 0), min(max(near + reach, unseen), math.pi / 2)
     ends = (low, high) if near == of.theta else (math.pi / 2 - high, math.pi / 2 - low)
-    shots, depth = math.ceil(each.sum()), max(min(best, affordable), 1) * bool(amplified)
-    rounds = _rounds(queries, shots, depth, of.max_depth)
-    if not model.exact:
-        shots, rounds[0] = shots + 2 * calibration, [*rounds[0], calibration, calibration]
-    return Forecast(reach, ends, depth, shots, rounds)
+    depth = max(min(best, affordable), 1) * bool(amplified)
+    ladder = opening.even_shots(budget, QUEUED_ROUNDS, of.max_depth, tariff, 2 * tariff.overhead)
+    deepest = int(max(*rows.depth[each >= 0.01 * each.sum()], *ladder))
+    shots, queries, cost = each.sum(), budget, budget
+    if tariff != Tariff():
+        # The shots that are not the design's are those of the first ladder and the climb.
+        shots += sum(ladder.values())
+        queries = each @ rows.queries + sum((2 * m + 1) * n for m, n in ladder.items())
+    elif of.fees != Tariff():
+        cost = each @ of.fees.of(rows.queries) + sum(ladder.values()) * max(of.fees.shot, 0)
+        cost += 2 * calibration * of.calibration_shot
+        # Such a run's first round costs twice its overhead, and it does not hurry after that.
+        cost += of.fees.overhead * (2 + _priced_rounds(cost + 8 * of.fees.overhead, of.fees, depth))
+    rounds = _rounds(round(queries), math.ceil(shots), depth, of.max_depth)
+    if of.priced and tariff.overhead:
+        rounds = rounds[: math.ceil(_priced_rounds(budget, tariff, best))]
+    rounds[0] += [calibration] * 2 * bool(calibration)
+    shots = math.ceil(shots) + 2 * calibration
+    return Forecast(reach, ends, depth, deepest, round(queries), shots, float(cost), rounds)
+
+
+def _longest(budget: float, tariff: Tariff, climb: float) -> float:
+    """Returns the queries of the longest circuit that `budget` reaches, at `climb` an e-fold."""
+    bounds = [math.inf]
+    if tariff.query:
+        bounds.append(budget * _LONGEST / tariff.query)
+    if climb:
+        bounds.append(math.exp(min(budget / climb, 50)))
+    if tariff.overhead:
+        # The first round costs twice its overhead. Each later one goes four times as deep, and
+        # nearly doubles the spending.
+        doublings = max(budget / (2 * tariff.overhead), 1)
+        bounds.append((2 * opening.first_depth(tariff) + 1) * min(doublings, 1e9) ** 2)
+    return min(bounds)
+
+
+def _priced_rounds(budget: float, tariff: Tariff, best: int) -> float:
+    """Returns about how many rounds a run takes where each has fixed costs."""
+    if not tariff.overhead or (worth := budget / (2 * tariff.overhead)) < 2:
+        return 1
+    climbing = max(math.log(max(best, 1) / opening.first_depth(tariff), 4), 0)
+    return 2 + min(climbing + math.log(worth / 2, designer.GROWTH + 1), math.log2(worth / 2))
+
+
+def _designed(budget: float, tariff: Tariff, best: int, climb: float) -> float:
+    """Returns the budget of one design that does as well as all the rounds of a run."""
+    if not tariff.overhead:
+        # The ladder and the climb are shallow, which makes them nearly free only in queries.
+        return max(budget - climb * math.log(2 * best + 3), budget / _BLIND_LOSS, 1)
+    fixed = tariff.round + tariff.setting
+    if (rounds := _priced_rounds(budget, tariff, best)) == 1:
+        return max(budget - fixed, 1) / _BLIND_LOSS + fixed
+    # The design pays for one round itself. The first round's shots only show the way.
+    return budget - rounds * tariff.overhead
 
 
 def _model(of: Forecaster, calibration: int) -> Model:

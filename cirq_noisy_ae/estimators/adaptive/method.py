@@ -1,11 +1,13 @@
 """The least error that a budget allows, with nothing to tune."""
 
+import math
 from collections.abc import Iterable
 from typing import Any
 
 import attrs
 
 from cirq_noisy_ae import checks
+from cirq_noisy_ae.devices.billing import Budget
 from cirq_noisy_ae.errors import InputError
 from cirq_noisy_ae.estimators.adaptive import rounds
 from cirq_noisy_ae.estimators.adaptive.allowed import Allowed
@@ -36,9 +38,10 @@ class Adaptive:
 
     Attributes:
         queries: The budget, which is never passed. The default is 100,000. With `epsilon` it is a
-            cap, and its default is 10⁹.
+            cap, and its default is 10⁹. With `cost` there is none by default.
         epsilon: Stop once the interval of `value` has this half-width. If that is out of reach,
-            the run stops early, and a warning gives the budget that it would need.
+            the run stops early, and a warning gives the budget that it would need. On a device
+            with a `Price`, it takes the cheapest way.
         max_depth: The most Grover iterations in one circuit. On a sampler, the default keeps a
             circuit to about 4,000 gates, or to depth 16 if that is more.
         readouts: The readouts that may be used. `flag` must be among them, and also allows
@@ -47,6 +50,8 @@ class Adaptive:
         basis: A basis for the variational readout. Without one, a basis is trained if that pays.
         relative: Whether `epsilon` is a share of the value, as suits a rare event. A value that may
             be 0 then runs to the cap.
+        cost: The budget in the unit of the device's `Price`, which is never passed. With `epsilon`
+            it is a cap.
     """
 
     queries: int | None = None
@@ -56,6 +61,7 @@ class Adaptive:
     max_rounds: int | None = None
     basis: Basis | None = attrs.field(default=None, validator=checked_basis)
     relative: bool = attrs.field(default=False, validator=checks.is_bool)
+    cost: float | None = None
 
     def __attrs_post_init__(self) -> None:
         ranges = {
@@ -67,6 +73,8 @@ class Adaptive:
                 object.__setattr__(self, name, checks.whole(name, value, low, high))
         if self.queries is not None:
             object.__setattr__(self, "queries", checks.budget("queries", self.queries))
+        if self.cost is not None:
+            object.__setattr__(self, "cost", checks.between("cost", self.cost, 0))
         if self.epsilon is not None:
             object.__setattr__(self, "epsilon", checks.between("epsilon", self.epsilon, 0))
         elif self.relative:
@@ -75,7 +83,9 @@ class Adaptive:
             raise InputError("A basis needs the variational readout. Add it to readouts.")
 
     def collect(self, run: Run) -> None:
-        """Goes on from whatever counts `run` has, whose queries count towards the budget."""
+        """Goes on from whatever counts `run` has, which count towards the budget."""
+        if self.cost is not None and not run.counts.queries:
+            run.account.check_affordable(self.cost)
         run.other_batches = "all"
         if self.basis is not None:
             self.basis.check_qubits((*run.register, run.flag))
@@ -83,17 +93,24 @@ class Adaptive:
         usual = run.usual_depth if self.max_depth is None else None
         allowed = Allowed(
             run,
-            cap=self.queries or (DEFAULT_CAP if self.epsilon else DEFAULT_QUERIES),
+            budget_of(self),
+            priced=bool(self.cost or self.epsilon),
             max_depth=(usual or checks.MAX_DEPTH) if self.max_depth is None else self.max_depth,
             readouts=self.readouts,
             max_rounds=self.max_rounds,
         )
         if self.epsilon is None:
-            run.announce(int(allowed.cap))
+            run.announce(int(min(allowed.cap, allowed.budget.queries)))
         goal = Goal(run, self.epsilon, allowed, self.relative) if self.epsilon else None
         rounds.collect(run, allowed, goal)
-        if usual and held_back(run, usual):
+        if usual and usual != run.greatest_depth and held_back(allowed, usual):
             run.warnings.append(
                 f"Depths stopped at {usual:,}, which keeps a sampler's circuits to a few thousand "
                 "gates. If it can run longer ones, a larger max_depth may narrow the interval."
             )
+
+
+def budget_of(method: Adaptive) -> Budget:
+    """Returns what the method may spend, with its defaults."""
+    usual = checks.MAX_SHOTS if method.cost else DEFAULT_CAP if method.epsilon else DEFAULT_QUERIES
+    return Budget(method.cost or math.inf, method.queries or usual)

@@ -3,147 +3,37 @@
 import bisect
 import functools
 import math
-import os
-from collections.abc import Callable, Iterable, Mapping
-from pathlib import Path
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import attrs
-import cirq
 
 from cirq_noisy_ae import checks
-from cirq_noisy_ae.compiler.compiled import Compiled
-from cirq_noisy_ae.compiler.pipeline import Compiler
+from cirq_noisy_ae.circuits.experiments import Job
+from cirq_noisy_ae.devices import billing
 from cirq_noisy_ae.devices.backend import Backend
 from cirq_noisy_ae.devices.device import Device, checked_device
-from cirq_noisy_ae.devices.export import write_circuits
 from cirq_noisy_ae.errors import InputError
+from cirq_noisy_ae.estimators.account import check_affordable
+from cirq_noisy_ae.estimators.adaptive import opening
+from cirq_noisy_ae.estimators.adaptive.conditions import Conditions, break_even
 from cirq_noisy_ae.estimators.adaptive.depth_choice import PAYING_GAIN
 from cirq_noisy_ae.estimators.adaptive.forecast import Forecaster
-from cirq_noisy_ae.estimators.adaptive.method import DEFAULT_QUERIES
+from cirq_noisy_ae.estimators.adaptive.method import DEFAULT_CAP, DEFAULT_QUERIES, Adaptive
+from cirq_noisy_ae.estimators.adaptive.plan_report import Plan
 from cirq_noisy_ae.estimators.parts import part_plans
+from cirq_noisy_ae.estimators.parts.part_runs import any_part
+from cirq_noisy_ae.inference.counts import Setting
+from cirq_noisy_ae.inference.intervals import z_score
 from cirq_noisy_ae.problems.problem import Problem
-from cirq_noisy_ae.problems.quantities.quantity import Quantity
+from cirq_noisy_ae.problems.quantities.quantity import Quantity, Terms
 
-_TYPICAL_ANGLE = 0.55
 _MOST_SHOTS = 10**8
 _NEAR_ENOUGH = 0.98  # A budget will do if its half-width is at least this part of ε.
 _LONGEST_MICROSECONDS = 40
-
-
-@attrs.frozen(kw_only=True)
-class Plan:
-    """What an adaptive estimate would take on a device. These are forecasts, not promises.
-
-    Attributes:
-        qubits: Where the problem's qubits are when the flag is read, with the flag last.
-        spare: The clean qubits that the circuits use beyond those.
-        two_qubit_gate: The native gate. With no target it is `cz`, and the gate counts are those
-            of a processor that couples all its qubits, or None if A is too large to compile.
-        two_qubit_gates_per_iteration: In one Grover iteration, routed.
-        single_qubit_gates_per_iteration: In the same. A rotation about any axis counts as one.
-        two_qubit_gates_in_preparation: In A.
-        iteration_nanoseconds: How long an iteration takes, if calibration says.
-        twirled: Whether the circuits are twirled.
-        survival: The predicted chance that an iteration adds no noise.
-        best_depth: The depth with the most information for each query; 0 if amplifying loses.
-        queries: The budget, or what `epsilon` needs. None if no budget reaches `epsilon`.
-        shots: The shots that these queries make, and those of the readout's calibration.
-        jobs: How many times the run waits in a queue: 0 on our simulators, None with no budget.
-        epsilon: The half-width of the value's interval that they buy, or the least within reach.
-        gain: Plain sampling's error over the amplified error, for the same queries. It counts the
-            bias of plain sampling, as if every error in A left the flag random.
-        amplifying_pays: Whether the gain is at least 1.5.
-        warnings: What the forecast had to assume, and what stands in the way.
-        parts: For a `Quantity`, the plan of each part by name. The qubits, the gates, the survival
-            and the depth above are then those of the costliest part, and the rest is the whole's.
-    """
-
-    qubits: tuple[cirq.Qid, ...]
-    spare: tuple[cirq.Qid, ...] = ()
-    two_qubit_gate: str
-    two_qubit_gates_per_iteration: int | None
-    single_qubit_gates_per_iteration: int | None
-    two_qubit_gates_in_preparation: int | None
-    iteration_nanoseconds: float | None
-    twirled: bool
-    survival: float
-    best_depth: int
-    queries: int | None
-    shots: int | None
-    jobs: int | None = 0
-    epsilon: float
-    gain: float
-    amplifying_pays: bool
-    warnings: tuple[str, ...]
-    parts: Mapping[str, "Plan"] = attrs.field(factory=dict, repr=False, hash=False)
-    _problem: Problem = attrs.field(repr=False, eq=False)
-    _device: Device = attrs.field(repr=False, eq=False)
-
-    def to_dict(self) -> dict[str, Any]:
-        """Returns the attributes as JSON values, with qubits by name and the flag's as `flag`."""
-        public = attrs.asdict(self, recurse=False, filter=lambda field, _: bool(field.repr))
-        names = [str(qubit) for qubit in self.qubits]
-        named = {"qubits": names, "flag": names[-1], "spare": [str(qubit) for qubit in self.spare]}
-        if self.parts:
-            public["parts"] = {name: part.to_dict() for name, part in self.parts.items()}
-        return public | named | {"warnings": list(self.warnings)}
-
-    def write_circuits(
-        self,
-        folder: str | os.PathLike[str],
-        format: str = "json",
-        depths: Iterable[int] | None = None,
-    ) -> list[Path]:
-        """Writes flag-readout circuits, with no twirl and no noise, and returns their paths.
-
-        Args:
-            folder: Where to write `depth_0.json` and so on. It is made if need be. Each of
-                `parts` has a folder in it, from `part_0` on.
-            format: `json` for Cirq JSON, or `qasm` for OpenQASM 2.
-            depths: The default is 0, 1, 2, 4 and so on, up to the best depth or 64.
-        """
-        if self.parts:
-            depths = None if depths is None else checks.depths(depths)
-            return [
-                path
-                for k, part in enumerate(self.parts.values())
-                for path in part.write_circuits(Path(folder, f"part_{k}"), format, depths)
-            ]
-        deepest = min(max(self.best_depth, 1), 64)
-        ladder = [0, *(2**power for power in range(deepest.bit_length())), deepest]
-        chosen = sorted(set(ladder if depths is None else checks.depths(depths)))
-        return write_circuits(self._problem, self._device, chosen, folder, format)
-
-    def as_text(self, *, warnings: bool = True) -> str:
-        """Returns the plan as a small table."""
-        *register, flag = map(str, self.qubits)
-        budget = "out of reach" if self.queries is None else f"{self.queries:,}"
-        verdict = "pays" if self.amplifying_pays else "does not pay"
-        gates = "not counted, for a gate of A is too large to compile"
-        if self.two_qubit_gates_per_iteration is not None:
-            gates = (
-                f"{self.two_qubit_gates_per_iteration:,} {self.two_qubit_gate} and "
-                f"{self.single_qubit_gates_per_iteration:,} single-qubit gates an iteration, "
-                f"{self.two_qubit_gates_in_preparation:,} {self.two_qubit_gate} in A"
-            )
-        rows = [
-            *[("parts", f"{len(self.parts):,}; the circuit is the costliest's")] * bool(self.parts),
-            ("qubits", ", ".join([*register, f"flag {flag}"])),
-            *([("spare", ", ".join(map(str, self.spare)))] if self.spare else []),
-            ("gates", gates + (", twirled" if self.twirled else "")),
-            ("survival", f"{self.survival:.4g}"),
-            ("best depth", f"{self.best_depth:,}"),
-            ("queries", budget + ("" if self.shots is None else f", in {self.shots:,} shots")),
-            *([("jobs", f"about {self.jobs:,}")] if self.jobs else []),
-            ("half-width", f"{self.epsilon:.2g}"),
-            ("amplifying", f"{verdict}: a gain of {self.gain:.3g} over plain sampling"),
-            *(("warning", warning) for warning in self.warnings if warnings),
-        ]
-        return "\n".join(f"{name:<12}{text}" for name, text in rows)
-
-    def __str__(self) -> str:
-        return self.as_text()
+_SPARE_SAVING = 1.5  # A spare qubit is worth a warning if it divides the budget by this.
+_FEW_QUBITS = 4  # On no more, a spare qubit saves a few gates at best.
+_BUDGETS = [digits * 10**power for power in range(14) for digits in range(10, 100)]
 
 
 def plan(
@@ -152,6 +42,8 @@ def plan(
     *,
     epsilon: float | None = None,
     queries: int | None = None,
+    cost: float | None = None,
+    relative: bool = False,
     confidence: float = 0.95,
     probability: float | Mapping[str, float] | None = None,
     survival: float | None = None,
@@ -162,7 +54,9 @@ def plan(
         problem: The problem, or a `Quantity`.
         device: The default is noiseless qsim.
         epsilon: The half-width wanted of the value's interval.
-        queries: The budget; with `epsilon`, its cap. With neither it is 100,000.
+        queries: The budget; with `epsilon`, its cap. With no budget and no `epsilon` it is 100,000.
+        cost: The same in the unit of the device's `Price`.
+        relative: Whether `epsilon` is a share of the value that `probability` gives.
         confidence: The level of the interval.
         probability: A guess at the answer, which matters most if it is near 0 or 1. The default
             is a typical angle, with the value's interval as wide as at a probability of 1/2. For
@@ -174,56 +68,141 @@ def plan(
     guess: Any = probability
     if guess is not None and not (isinstance(guess, Mapping) and isinstance(problem, Quantity)):
         guess = checks.real("probability", probability, 0, 1)
-    cap = None if queries is None else checks.budget("queries", queries)
-    wanted = None if epsilon is None else checks.between("epsilon", epsilon, 0)
-    if survival is not None:
-        survival = checks.real("survival", survival, 0, 1)
-    if isinstance(problem, Quantity):
-        of_part = functools.partial(plan, device=device, survival=survival)
-        cap = cap or (None if wanted else DEFAULT_QUERIES)
-        costliest, whole = part_plans.forecast(problem, of_part, cap, wanted, confidence, guess)
-        return attrs.evolve(costliest, **whole)
+    asked = Adaptive(queries=queries, epsilon=epsilon, cost=cost, relative=relative)
+    if asked.cost is not None:
+        check_affordable(device.driver, any_part(problem), asked.cost)
+    conditions = Conditions(
+        device, None if survival is None else checks.real("survival", survival, 0, 1)
+    )
+    wanted, told = asked.epsilon, list[str]()
+    if wanted and asked.relative:
+        wanted *= _size(problem, guess, told)
 
-    backend, warnings = device.driver.backend, []
-    native = backend.compiler
-    compiled = native.compile(problem) if native else _on_all_couplers(problem)
-    calibrated = native is not None and native.calibrated
-    survival = backend.survival(problem) if survival is None else survival
-    stray = None if calibrated else backend.stray(problem)
-    if native and compiled and stray is None:
-        contrast = max(1 - compiled.readout_error, 0) * math.exp(
-            -compiled.error(compiled.prepare) - compiled.error(compiled.finish)
+    found = _forecast(problem, conditions, wanted, asked.queries, asked.cost, confidence, guess)
+    if wanted and not (asked.queries or asked.cost) and (found.queries or 0) > DEFAULT_CAP:
+        told.append(
+            f"Adaptive gives up on a goal that takes over {DEFAULT_CAP:.0e} queries, unless it is "
+            f"given more, such as queries={3 * (found.queries or 0):.1e}."
         )
-        stray = (1 - contrast) / 2 if calibrated or survival is None else 0.0
-    if survival is None:
-        survival = math.exp(-compiled.error(compiled.iteration)) if native and compiled else 1.0
-        warnings.append(
-            "This device has no calibration, so the forecast assumes "
-            f"{'typical gate errors' if native else 'no noise'}. Give the survival if you know it."
+    part, share = any_part(problem), found.queries and found.queries // max(len(found.parts), 1)
+    told += _spare_saving(part, conditions, share, confidence, guess if part is problem else None)
+    rate, plain = conditions.error_rate(part), found.sampling_queries
+    even = None
+    if rate and plain:
+        excess = functools.partial(_excess, problem, plain, found.epsilon, confidence, guess)
+        even = functools.partial(break_even, conditions, rate, excess)
+    return attrs.evolve(found, warnings=(*found.warnings, *told), error_rate=rate, break_even=even)
+
+
+def _size(problem: Problem | Quantity, guess: Any, warnings: list[str]) -> float:
+    """Returns the size of the value that a relative epsilon is a share of."""
+    if isinstance(problem, Quantity):
+        value = part_plans.guessed_value(problem, guess)
+    else:
+        value = problem.offset + problem.scale * (0.5 if guess is None else guess)
+    if not abs(value) > 1e-12 * abs(any_part(problem).scale):
+        where = "at a probability of 1/2" if guess is None else "at this guess"
+        raise InputError(
+            f"The value is 0 {where}, so no half-width is a share of it. Give probability= a guess "
+            "at the answer, or ask for an absolute epsilon."
         )
-    forecaster = Forecaster(
-        attrs.evolve(backend.no_counts(problem), offset=0.0, scale=1.0),
-        _TYPICAL_ANGLE if guess is None else math.asin(math.sqrt(guess)),
-        survival,
-        stray,
-        backend.usual_depth(problem) or checks.MAX_DEPTH,
-        confidence,
+    if guess is None:
+        advice = " Give probability= a guess." * isinstance(problem, Problem | Terms)
+        warnings.append(f"A relative epsilon rests on the value, taken as {value:.3g}.{advice}")
+    return abs(value)
+
+
+def _excess(
+    problem: Problem | Quantity,
+    queries: int,
+    half_width: float,
+    confidence: float,
+    guess: Any,
+    conditions: Conditions,
+) -> float:
+    """Returns the half-width that `queries` buy under these `conditions`, over `half_width`."""
+    if isinstance(problem, Quantity) and guess is None:
+        guess = {}  # No range of guesses is wanted here.
+    budget = min(queries, checks.MAX_SHOTS)
+    return (
+        _forecast(problem, conditions, None, budget, None, confidence, guess).epsilon / half_width
     )
 
-    def half_width(queries: int) -> float:
-        low, high = forecaster.run(queries).interval
-        if guess is None:
-            # The value moves most with θ at a probability of 1/2.
-            return abs(problem.scale) * math.sin(high - low) / 2
-        return abs(problem.scale) * (math.sin(high) ** 2 - math.sin(low) ** 2) / 2
 
-    budget = _budget(half_width, wanted, cap, warnings) if wanted else cap or DEFAULT_QUERIES
+def _forecast(
+    problem: Problem | Quantity,
+    conditions: Conditions,
+    epsilon: float | None,
+    queries: int | None,
+    cost: float | None,
+    confidence: float,
+    guess: Any,
+) -> Plan:
+    """Returns the plan for whichever of `epsilon` and the two budgets ends the run first."""
+    if not (epsilon or queries or cost):
+        queries = DEFAULT_QUERIES
+    if cost and queries:
+        found = _forecast(problem, conditions, epsilon, None, cost, confidence, guess)
+        if (found.queries or math.inf) <= queries:
+            return found
+        cost = None
+    if not isinstance(problem, Quantity):
+        return _of_problem(conditions, problem, confidence, guess, epsilon, queries, cost)
+    limits = conditions.device.driver.backend.limits
+    if isinstance(problem, Terms) and (limits is None or limits.shares_jobs):
+        conditions = attrs.evolve(conditions, sharing=len(problem.terms))
+    cap = part_plans.Cap("cost", cost) if cost else part_plans.Cap("queries", queries)
+    of_part = functools.partial(_of_problem, conditions)
+    costliest, whole = part_plans.forecast(problem, of_part, cap, epsilon, confidence, guess)
+    return attrs.evolve(costliest, **whole)
+
+
+def _of_problem(
+    conditions: Conditions,
+    problem: Problem,
+    confidence: float,
+    probability: float | None = None,
+    epsilon: float | None = None,
+    queries: int | None = None,
+    cost: float | None = None,
+) -> Plan:
+    """Returns the plan of one problem, with at most one of the two budgets."""
+    device, warnings = conditions.device, conditions.warnings(problem)
+    backend, compiled, tariff = (
+        device.driver.backend,
+        conditions.compiled(problem),
+        conditions.tariff(problem),
+    )
+    unit = tariff.of(1) if tariff else 0.0
+    for_queries = conditions.forecaster(problem, probability, confidence)
+    forecaster = attrs.evolve(for_queries, priced=bool(tariff and (epsilon or cost)))
+    budget: float | None = queries
+    if cost:
+        budget = min(cost / unit, checks.MAX_SHOTS) if unit else DEFAULT_QUERIES
+    if epsilon:
+        width = functools.partial(_half_width, forecaster, problem, probability)
+        needed = _needed(width, epsilon, warnings)
+        if needed and forecaster.priced:
+            plain = (problem.scale / epsilon) ** 2
+            needed = max(needed, math.ceil(opening.least_round(forecaster.tariff, plain)))
+        takes = needed and (needed if cost else forecaster.run(needed).queries)
+        if needed and takes and budget and takes > budget:
+            words = f"a cost of about {needed * unit:.2g}" if cost else f"about {takes:,} queries"
+            warnings.append(f"A half-width of {epsilon:g} needs {words}.")
+            needed = None
+        forecaster = for_queries if queries and not needed else forecaster
+        budget = needed or budget
     spent = budget or checks.MAX_SHOTS
     forecast, gain = forecaster.run(spent), forecaster.gain(spent)
-    depth = forecast.depth * (gain > 1)
-    jobs = budget and backend.queued and sum(_jobs(backend, n) for n in forecast.rounds)
+    depth, half_width = (
+        forecast.depth * (gain > 1),
+        _half_width(forecaster, problem, probability, spent),
+    )
+    rounds = forecast.rounds if backend.queued and budget else []
 
-    nanoseconds = compiled.nanoseconds(compiled.iteration) if compiled and calibrated else None
+    native, nanoseconds = backend.compiler, None
+    if compiled and conditions.calibrated:
+        nanoseconds = compiled.nanoseconds(compiled.iteration)
     if nanoseconds and depth * nanoseconds > 1000 * _LONGEST_MICROSECONDS:
         warnings.append(
             f"Depth {depth:,} takes over {_LONGEST_MICROSECONDS} µs, which is about the most that "
@@ -231,9 +210,7 @@ def plan(
         )
     placed = [compiled.qubits[wire] for wire in compiled.layout] if native and compiled else None
     pairs, singles = compiled.gate_counts(compiled.iteration) if compiled else (None, None)
-    in_a = None
-    if compiled:
-        in_a = sum(compiled.gate_counts(b)[0] for b in (compiled.prepare, compiled.finish))
+    in_a = billing.two_qubit_gates(compiled, Job(Setting(0), 1)) if compiled else None
     return Plan(
         qubits=tuple(placed or problem.qubits),
         spare=compiled.spare if compiled else (),
@@ -241,14 +218,20 @@ def plan(
         two_qubit_gates_per_iteration=pairs,
         single_qubit_gates_per_iteration=singles,
         two_qubit_gates_in_preparation=in_a,
+        two_qubit_gates_in_deepest_circuit=(
+            None if in_a is None or pairs is None else in_a + forecast.deepest * pairs
+        ),
         iteration_nanoseconds=nanoseconds,
         twirled=native is not None and native.twirled,
-        survival=survival,
+        survival=forecaster.survival,
         best_depth=depth,
-        queries=budget,
-        shots=budget and forecast.shots,
-        jobs=None if jobs is None else int(jobs),
-        epsilon=half_width(spent),
+        greatest_depth=forecast.deepest,
+        queries=forecast.queries if budget else None,
+        shots=forecast.shots if budget else None,
+        jobs=sum(_jobs(backend, shots) for shots in rounds) if budget else None,
+        cost=min(forecast.cost * unit, cost or math.inf) if budget and device.price else None,
+        epsilon=half_width,
+        sampling_queries=_sampling_queries(problem, half_width, confidence, probability),
         gain=gain,
         amplifying_pays=gain >= PAYING_GAIN,
         warnings=tuple(warnings),
@@ -257,18 +240,68 @@ def plan(
     )
 
 
+def _half_width(of: Forecaster, problem: Problem, guess: float | None, budget: float) -> float:
+    low, high = of.run(budget).interval
+    if guess is None:
+        # The value moves most with θ at a probability of 1/2.
+        return abs(problem.scale) * math.sin(high - low) / 2
+    return abs(problem.scale) * (math.sin(high) ** 2 - math.sin(low) ** 2) / 2
+
+
+def _sampling_queries(
+    problem: Problem, half_width: float, confidence: float, guess: float | None
+) -> int | None:
+    """Returns the shots that plain sampling with no noise needs for `half_width`."""
+    if not half_width:
+        return None
+    p, width = 0.5 if guess is None else guess, half_width / abs(problem.scale)
+    # With no rare outcome in n shots, the interval still reaches to a chance of −ln(1 − level)/n.
+    unseen = -math.log(1 - confidence) / (2 * width)
+    return math.ceil(max(p * (1 - p) * (z_score(confidence) / width) ** 2, unseen))
+
+
+def _spare_saving(
+    problem: Problem,
+    conditions: Conditions,
+    queries: int | None,
+    confidence: float,
+    guess: float | None,
+) -> list[str]:
+    """Returns a warning if the device was offered no spare qubit, and one would save much."""
+    compiler, compiled = conditions.device.driver.backend.compiler, conditions.compiled(problem)
+    predicted = conditions.calibrated and conditions.survival is None
+    if (
+        not (predicted and compiler and compiled)
+        or compiled.spare
+        or compiled.reflected <= _FEW_QUBITS
+    ):
+        return []
+    if (roomier := compiler.with_a_spare()) is None or not (
+        other := roomier.compile(problem)
+    ).spare:
+        return []
+    now, then = (conditions.forecaster(problem, guess, confidence, c) for c in (compiled, other))
+    budget = queries or DEFAULT_QUERIES
+    # At the best depth, the queries for one half-width go as the error of an iteration.
+    errors = [-math.log(max(each.survival, 1e-300)) for each in (now, then)]
+    if not errors[1] or errors[0] < _SPARE_SAVING * errors[1]:
+        return []
+    width = functools.partial(_half_width, then, problem, guess)
+    needed = _needed(width, _half_width(now, problem, guess, budget), [])
+    if needed is None or budget < _SPARE_SAVING * needed:
+        return []
+    before, after = (c.gate_counts(c.iteration)[0] for c in (compiled, other))
+    return [
+        f"With no spare qubit this takes about {budget / needed:.2g} times the queries: an "
+        f"iteration has {before:,} two-qubit gates, and with one {after:,}. Give the device "
+        "spare=1."
+    ]
+
+
 def _jobs(backend: Backend, shots: list[int]) -> int:
     """Returns the jobs of one round. Those of a vast one are not laid out, but scaled up."""
     times = math.ceil(sum(shots) / _MOST_SHOTS) or 1
     return times * backend.jobs([each // times for each in shots])
-
-
-def _on_all_couplers(problem: Problem) -> Compiled | None:
-    """Compiles for a device with no target, unless a gate's matrix is too large for that."""
-    try:
-        return Compiler(cirq.CZTargetGateset()).compile(problem)
-    except InputError:
-        return None
 
 
 def _first_within(budgets: list[int], half_width: Callable[[int], float], epsilon: float) -> int:
@@ -292,18 +325,12 @@ def _first_within(budgets: list[int], half_width: Callable[[int], float], epsilo
     return high
 
 
-def _budget(
-    half_width: Callable[[int], float], epsilon: float, cap: int | None, warnings: list[str]
-) -> int | None:
-    """Returns the least queries, to two digits, that `epsilon` needs, or `cap` with a warning."""
-    budgets = [digits * 10**power for power in range(14) for digits in range(10, 100)]
-    index = _first_within(budgets, half_width, epsilon)
-    if index == len(budgets):
-        warnings.append(
-            f"No budget reaches a half-width of {epsilon:g}: it stays above "
-            f"{half_width(checks.MAX_SHOTS):.2g}, however many shots are taken."
-        )
-        return cap
-    if cap is not None and budgets[index] > cap:
-        warnings.append(f"A half-width of {epsilon:g} needs about {budgets[index]:,} queries.")
-    return min(budgets[index], cap or budgets[index])
+def _needed(half_width: Callable[[int], float], epsilon: float, warnings: list[str]) -> int | None:
+    """Returns the least budget, to two digits, that `epsilon` needs, or None with a warning."""
+    if (index := _first_within(_BUDGETS, half_width, epsilon)) < len(_BUDGETS):
+        return _BUDGETS[index]
+    warnings.append(
+        f"No budget reaches a half-width of {epsilon:g}: it stays above "
+        f"{half_width(checks.MAX_SHOTS):.2g}, however many shots are taken."
+    )
+    return None

@@ -38,6 +38,8 @@ def collect(run: Run, allowed: Allowed, goal: Goal | None) -> None:
             longest = max(tally.setting.queries for tally in run.counts)
             going, inherited = allowed.left > allowed.tariff.of(longest), True
     progress.report("Estimating", 1, 1)
+    if not run.counts.queries:  # The other parts of a sum have left it nothing.
+        return
 
     if goal and not goal.reached():
         run.warnings.append(goal.shortfall(designer.outlook()))
@@ -47,4 +49,4 @@ def collect(run: Run, allowed: Allowed, goal: Goal | None) -> None:
             "The interval holds only on such a device."
         )
     if run.counts.gate_noise and allowed.max_depth:
-        run.warnings += poor_gain(run.analyse(), run.counts.queries)
+        run.warnings += poor_gain(run.analyse(), allowed)

@@ -16,6 +16,8 @@ from cirq_noisy_ae.inference.model import SURVIVAL, THETA
 _NEVER = 1e-100
 _WIDER = 1.25  # A fit's interval over the posterior's, which leans on its prior for the decay.
 _ENDLESS = 1e4  # In units of the cost at the quantum Cramér-Rao bound.
+# What a round's variance aims below its goal by: if another round is free, and if there is none.
+_MARGIN, _LAST_MARGIN = 1.03, 1.3
 _EARLY = 2000  # With fewer queries, ε gets the benefit of the doubt.
 
 
@@ -52,10 +54,9 @@ class Goal:
     def beyond(self, posterior: Posterior) -> bool:
         """Returns whether a climb has gone on long enough, given that it cannot reach ε."""
         reach, counts = self._reach(posterior.mean), self.run.counts
-        least = (
-            self.allowed.tariff.query * HEISENBERG * intervals.z_score(self.run.confidence) / reach
-        )
-        return self._tried() and (least > self.allowed.cap or counts.rounding >= reach)
+        allowed, queries = self.allowed, HEISENBERG * intervals.z_score(self.run.confidence) / reach
+        passes = allowed.tariff.query * queries > allowed.cap or queries > allowed.budget.queries
+        return self._tried() and (passes or counts.rounding >= reach)
 
     def error_needed(self, outlook: Outlook) -> float:
         """Returns the standard error of θ that reaches ε; next to 0 if no plausible one does."""
@@ -78,8 +79,8 @@ class Goal:
         spent = self.allowed.spent
         # The interval is wider than Fisher's information says while counts are few.
         ratio = min(self.run.analyse().error ** 2 / design.variance(0), 2)
-        variance = error**2 / max(ratio, 1) / (1.3 if last else 1.03)
-        budget = max(0.04 * spent, least)
+        variance = error**2 / max(ratio, 1) / (_LAST_MARGIN if last else self._margin())
+        budget = max(0.04 * spent, least) + design.fixed_cost
         if design.variance(0) < variance:
             # Something other than shot noise holds the interval wide, so go by its width.
             budget = max(budget, spent * (min(self._excess(), 1e9) ** 2 - 1))
@@ -96,11 +97,14 @@ class Goal:
         if self.run.counts.queries > _EARLY and self._held_by_the_prior(outlook, error):
             return True
         known = not outlook.climbing and outlook.greatest_best <= 1.3 * outlook.best + 1
-        return (known or self._tried()) and outlook.cost(error, at_best=True) > self.allowed.cap
+        return (known or self._tried()) and (
+            outlook.cost(error, at_best=True) > self.allowed.cap
+            or self._queries(outlook, error, at_best=True) > self.allowed.budget.queries
+        )
 
     def shortfall(self, outlook: Outlook) -> str:
         """Says why ε was not reached, and what would reach it."""
-        error, width, cap = self.error_needed(outlook), self._half_width(), self.allowed.cap
+        error, width, allowed = self.error_needed(outlook), self._half_width(), self.allowed
         opening = f"epsilon = {self.epsilon:g} was not reached: the half-width is {width:.3g}."
         if self._may_be_zero():
             return (
@@ -129,13 +133,27 @@ class Goal:
                 + ("Raise max_depth, or ask" if shallow else "Ask")
                 + " for a larger epsilon."
             )
-        needed = max(outlook.cost(error), self.allowed.spent * 1.1)
-        if self.allowed.rounds_left or needed > cap:
+        needed = max(outlook.cost(error), allowed.spent * 1.1 + allowed.tariff.overhead)
+        queries = max(self._queries(outlook, error), self.run.counts.queries * 1.1)
+        by_cost = allowed.budget.cost < math.inf and queries <= allowed.budget.queries
+        name, cap = (
+            ("cost", allowed.budget.cost) if by_cost else ("queries", allowed.budget.queries)
+        )
+        if allowed.rounds_left or needed > allowed.cap or queries > allowed.budget.queries:
+            need = allowed.in_words(needed) if by_cost else f"about {queries:.2g} queries"
             return (
-                f"{opening} It would need about {needed:.2g} queries, and the cap is {cap:.2g}. "
-                "Raise queries, or ask for a larger epsilon."
+                f"{opening} It would need {need}, and the cap is {cap:.2g}. "
+                f"Raise {name}, or ask for a larger epsilon."
             )
-        return f"{opening} It would need about {needed:.2g} queries in all, and more max_rounds."
+        return f"{opening} It would need {allowed.in_words(needed)} in all, and more max_rounds."
+
+    def _margin(self) -> float:
+        """Returns the margin, which grows with what a near miss would cost in another round."""
+        return min(_MARGIN + self.allowed.tariff.overhead / self.allowed.spent, _LAST_MARGIN)
+
+    def _queries(self, outlook: Outlook, error: float, *, at_best: bool = False) -> float:
+        """Returns about the queries that `error` takes in all."""
+        return outlook.for_queries().cost(error, at_best=at_best)
 
     def _tried(self) -> bool:
         return self.allowed.spent > 0.02 * self.allowed.cap or self.run.counts.queries > 100_000

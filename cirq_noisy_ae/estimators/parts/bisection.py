@@ -55,14 +55,14 @@ def _collect(runs: PartRuns, rule: TailRule, search: "_Search") -> None:
                 room = max(epsilon - rule.bias_bound(runs.results, place) / 2, epsilon / 4)
                 method = attrs.evolve(method, epsilon=room)
             if isinstance(method, Adaptive):
-                left = int(cap) - runs.queries
-                method = attrs.evolve(method, queries=max(runs.spent(name) + left, 1))
+                left = int(cap) - runs.total
+                method = attrs.evolve(method, **runs.budget(max(runs.spent(name) + left, 1)))
             runs.collect({name: method})
     if epsilon and (width := runs.joined().half_width) > epsilon:
         low, high = (rule.values[place] for place in rule.open_places(runs.results))
         why = (
             f" From x = {low:.15g} to below {high:.15g}, P(X ≤ x) is too near {rule.level:.15g} "
-            "to tell, and may equal it. Move the level a little, or give more queries."
+            f"to tell, and may equal it. Move the level a little, or raise {runs.budget_name}."
         )
         runs.warnings.append(
             f"epsilon = {epsilon:g} was not reached: the half-width is {width:.3g}."
@@ -72,10 +72,7 @@ def _collect(runs: PartRuns, rule: TailRule, search: "_Search") -> None:
 
 def _has_had_its_share(runs: PartRuns, rule: TailRule) -> bool:
     """Says whether the bias is slight, or the search has taken its share of what ε costs."""
-    if (
-        runs.epsilon
-        and 0 < _mean_half_width(runs, rule, runs.queries / SEARCH_SHARE) <= runs.epsilon
-    ):
+    if runs.epsilon and 0 < _mean_half_width(runs, rule, runs.total / SEARCH_SHARE) <= runs.epsilon:
         return True
     # The step up to the greatest value counts here: if the quantile is there, no mean need run.
     bias = rule.bias_bound(runs.results, rule.likeliest(runs.results), to_top=True)
@@ -94,8 +91,8 @@ def _mean_half_width(runs: PartRuns, rule: TailRule, queries: float) -> float:
     """Returns about what `queries` buy of the mean, or 0 while nothing says."""
     if not (queries and runs.results):
         return 0.0
-    known = max(runs.results.values(), key=lambda part: part.queries)
-    step, limited = known.queries / queries, noise_limited_share(known)
+    known = runs.results[name := max(runs.results, key=runs.spent)]
+    step, limited = runs.spent(name) / queries, noise_limited_share(known)
     error = known.shot_error * math.sqrt(limited * step + (1 - limited) * step**2)
     # The value is (top − x)·p/tail, and its slope in θ is about 2·(top − x)·√p/tail. The flag's
     # probability p is at most the tail, and is taken to be a quarter of it.
@@ -121,7 +118,7 @@ class _Search:
         runs, rule, latest = self.runs, self.rule, -1
         while True:
             low, high = rule.open_places(runs.results)
-            left = budget - runs.queries
+            left = budget - runs.total
             if low == high or left < 1 or enough():
                 return
             undecided = [place for place in rule.thresholds(runs.results) if low <= place < high]
@@ -134,11 +131,13 @@ class _Search:
                 place, most = waiting[0], left / len(waiting)
             else:
                 return
-            self._look(latest := place, max(most, 1))
+            self._look(latest := place, max(most, 1, min(runs.overhead(1), left)))
+            if rule.name(place) not in runs.results:  # What is left pays for no round.
+                return
 
     def _patience(self, place: int, left: float) -> float:
         """Returns what a threshold may spend before the untried ones have their turn."""
-        others = max(self.runs.queries - self._spent(place), self._first_total())
+        others = max(self.runs.total - self._spent(place), self._first_total())
         return min(left / 4, _PATIENCE * others)
 
     def _fresh(self, low: int, high: int, undecided: list[int]) -> int | None:
@@ -154,9 +153,12 @@ class _Search:
         runs, name = self.runs, self.rule.name(place)
         went_on = runs.collect({name: self._method(place, most)})
         self._looks[place] += 1
-        part = runs.results[name]
+        if (part := runs.results.get(name)) is None:
+            return
         low, high = part.value_interval
-        unbounded = not isinstance(runs.method, Adaptive) or runs.method.queries is None
+        unbounded = not isinstance(runs.method, Adaptive) or not (
+            runs.method.queries or runs.method.cost
+        )
         if (
             not (went_on and (runs.staged or isinstance(runs.method, Iterative)))
             or self._looks[place] == MOST_LOOKS
@@ -173,7 +175,7 @@ class _Search:
             return method
         if not runs.staged:
             epsilon = method.epsilon and 10 * RESOLUTION * self._tail
-            return attrs.evolve(method, queries=int(most), epsilon=epsilon)
+            return attrs.evolve(method, **runs.budget(int(most)), epsilon=epsilon)
         total = int(min(self._next_total(place), self._spent(place) + most))
         main = runs.epsilon is None and total > (runs.cap or 0) / 16
         return runs.up_to(self.rule.name(place), total, main=main)
@@ -187,7 +189,9 @@ class _Search:
         # About the queries that tell θ = √tail from 0. Where each look waits in a queue, a larger
         # first one saves waits.
         first = 60 / math.sqrt(self._tail) * (_QUEUED_GROWTH if self.runs.queued else 1)
-        return max(first, (self.runs.cap or 0) / _GROWTH ** (MOST_LOOKS - 1))
+        return max(
+            first, 2 * self.runs.overhead(1), (self.runs.cap or 0) / _GROWTH ** (MOST_LOOKS - 1)
+        )
 
     def _spent(self, place: int) -> int:
         return self.runs.spent(self.rule.name(place))

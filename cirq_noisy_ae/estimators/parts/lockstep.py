@@ -17,14 +17,15 @@ class Lockstep:
     one thread runs at a time, in a fixed order, so the same seeds give the same result.
     """
 
-    def __init__(self, driver: Driver) -> None:
-        self._driver = driver
+    def __init__(self, driver: Driver, within_budget: Callable[[list[Batch]], list[Batch]]) -> None:
+        """`within_budget` cuts a round's batches to what the whole can pay, perhaps to no jobs."""
+        self._driver, self._within_budget = driver, within_budget
 
     def send(self, batch: Batch) -> list[Tally]:
         """Runs `batch`: with the other tasks' if a task calls this, and else at once."""
         if isinstance(thread := threading.current_thread(), _Task):
             return thread.wait_for(batch)
-        return self._driver.run_together([batch])[0]
+        return self._run([batch])[0]
 
     def run(self, tasks: Sequence[Callable[[], None]]) -> None:
         """Returns once all `tasks` have. The first error of a task or the device ends them all."""
@@ -36,13 +37,19 @@ class Lockstep:
                 for thread in threads:
                     thread.cancel()
 
+    def _run(self, batches: list[Batch]) -> list[list[Tally]]:
+        batches = self._within_budget(batches)
+        going = [batch for batch in batches if batch.jobs]
+        answers = iter(self._driver.run_together(going) if going else ())
+        return [next(answers) if batch.jobs else [] for batch in batches]
+
     def _take_turns(self, threads: Sequence["_Task"]) -> None:
         asking = {thread: batch for thread in threads if (batch := thread.go_on([]))}
         while asking:
             # A stop may have left some parts a round behind, with all of that round's counts in the
             # journal. They catch up first, so that the next round is again shared by all.
             due = [thread for thread, batch in asking.items() if _is_back(batch)] or list(asking)
-            answers = self._driver.run_together([asking[thread] for thread in due])
+            answers = self._run([asking[thread] for thread in due])
             for thread, answer in zip(due, answers, strict=True):
                 if batch := thread.go_on(answer):
                     asking[thread] = batch

@@ -3,7 +3,7 @@
 import functools
 import math
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,7 +18,7 @@ from cirq_noisy_ae.results.combined import term_names
 from cirq_noisy_ae.results.combined.rules import FunctionRule, SumRule
 from cirq_noisy_ae.results.combined.tail_rule import MEAN, TailRule
 
-# `plan`, with its device and its survival given.
+# Plans one problem, with the device and its survival given.
 Planner = Callable[..., Any]
 # A guess at the probability of every part, or of some parts by name.
 Guess = float | Mapping[str, float] | None
@@ -30,29 +30,49 @@ _NEAR_END = 0.01  # The probability of a cheap term: a Pauli string whose mean i
 _LEAST_SLOPE = 0.02  # Of sin 2θ. A term that is guessed to be certain still needs some queries.
 
 
+class Cap(NamedTuple):
+    """A budget: `queries` or `cost`, and its amount, which is None only with an epsilon."""
+
+    name: str
+    amount: float | None
+
+    def of(self, amount: float | None) -> dict[str, Any]:
+        """Returns the argument that gives a part's plan this `amount`."""
+        if amount is None:
+            return {}
+        return {self.name: int(max(amount, 1)) if self.name == "queries" else max(amount, 1e-300)}
+
+    def taken(self, part: Any) -> float:
+        """Returns how much of this budget a part's plan takes."""
+        return getattr(part, self.name) or math.inf
+
+
 def forecast(
     quantity: Quantity,
     plan: Planner,
-    queries: int | None,
+    cap: Cap,
     epsilon: float | None,
     confidence: float,
     probability: Guess,
 ) -> tuple[Any, dict[str, Any]]:
-    """Returns the plan of the costliest part, and the attributes in which the whole differs.
-
-    `queries` is None only if there is an `epsilon`.
-    """
+    """Returns the plan of the costliest part, and the attributes in which the whole differs."""
     guesses = _guesses(quantity, probability)
     if isinstance(quantity, Terms):
-        parts, whole = _terms(quantity, plan, queries, epsilon, confidence, guesses)
+        parts, whole = _terms(quantity, plan, cap, epsilon, confidence, guesses)
         counts = dict.fromkeys(parts, 1)
-        if isinstance(quantity.rule, SumRule) and not guesses:
+        if isinstance(quantity.rule, SumRule) and probability is None:
             whole["warnings"] += (_unguessed(quantity, plan, parts, epsilon, confidence, whole),)
     else:
-        parts, counts, whole = _search(quantity, plan, queries, epsilon, confidence)
+        parts, counts, whole = _search(quantity, plan, cap, epsilon, confidence)
     for total in ("queries", "shots", "jobs"):
         each = [getattr(part, total) for part in parts.values()]
         whole[total] = None if None in each else int(np.dot(each, list(counts.values())))
+    costs = [part.cost for part in parts.values()]
+    whole["cost"] = None if None in costs else float(np.dot(costs, list(counts.values())))
+    if whole["cost"] and cap.name == "cost":
+        whole["cost"] = min(whole["cost"], cap.amount or math.inf)
+    plain = sampling_queries(quantity, whole["epsilon"], confidence, probability)
+    whole["sampling_queries"] = None if plain is None else math.ceil(plain)
     if isinstance(quantity, Terms) and whole["jobs"]:
         # The terms' rounds go out together, unless a service takes few circuits in a job.
         most = max(part.jobs for part in parts.values())
@@ -79,6 +99,24 @@ def sampling_queries(
     weights = {name: _slope(quantity, guesses) * size / 2 for name, size in quantity.ranges.items()}
     deviation = term_names.sampling_deviation(weights, dict.fromkeys(weights, 0.5) | guesses)
     return (z_score(confidence) * deviation / half_width) ** 2
+
+
+def guessed_value(quantity: Quantity, probability: Guess) -> float:
+    """Returns the value that a forecast counts on. A term with no guess is taken at 1/2."""
+    guesses, rule = _guesses(quantity, probability), quantity.rule
+    if isinstance(rule, TailRule):
+        return rule.values[_guessed_place(rule)]
+    assert isinstance(quantity, Terms)
+    if isinstance(rule, FunctionRule):
+        return (rule.function or float)(guesses.get("probability", 0.5))
+    assert isinstance(rule, SumRule)
+    terms = quantity.terms.items()
+    return rule.constant + sum(t.offset + t.scale * guesses.get(name, 0.5) for name, t in terms)
+
+
+def _guessed_place(rule: TailRule) -> int:
+    last = len(rule.values) - 1
+    return max(min(int(rule.level * last), last - 1), 0)
 
 
 def _guesses(quantity: Quantity, probability: Guess) -> dict[str, float]:
@@ -134,7 +172,7 @@ def _unguessed(
 def _terms(
     terms: Terms,
     plan: Planner,
-    cap: int | None,
+    cap: Cap,
     epsilon: float | None,
     level: float,
     guesses: Mapping[str, float],
@@ -149,21 +187,22 @@ def _terms(
     sizes = sines * list(terms.ranges.values())
     shares = sizes / sizes.sum()
 
-    def plans(key: str, amounts: Any) -> list[Any]:
+    def plans(goals: Any) -> list[Any]:
         return [
-            plan(terms.part(name), confidence=level, probability=guesses.get(name), **{key: amount})
-            for name, amount in zip(names, amounts, strict=True)
+            plan(terms.part(name), confidence=level, probability=guesses.get(name), **goal)
+            for name, goal in zip(names, goals, strict=True)
         ]
 
     # What no budget takes off each half-width: the allowance for model error.
-    floors = np.array([p.epsilon for p in plans("queries", [checks.MAX_SHOTS] * len(names))])
+    floors = np.array([p.epsilon for p in plans([{"queries": checks.MAX_SHOTS}] * len(names))])
     found: list[Any] = []
     if epsilon is not None:
         room = (epsilon / slope) ** 2 - floors.sum() ** 2
         # With no room, each term is asked for less than its floor, and says that it cannot.
-        found = plans("epsilon", np.sqrt(floors**2 + room * shares) if room > 0 else floors / 2)
-    if cap is not None and not 0 < sum(part.queries or math.inf for part in found) <= cap:
-        found = plans("queries", np.maximum(cap * shares, 1).astype(int))
+        widths = np.sqrt(floors**2 + room * shares) if room > 0 else floors / 2
+        found = plans({"epsilon": float(width)} for width in widths)
+    if cap.amount is not None and not 0 < sum(map(cap.taken, found)) <= cap.amount:
+        found = plans(cap.of(float(amount)) for amount in cap.amount * shares)
     widths = np.array([part.epsilon for part in found])
     shots = np.maximum(widths**2 - floors**2, 0).sum()
     gains = np.array([part.gain for part in found])
@@ -177,18 +216,18 @@ def _terms(
 
 
 def _search(
-    tail: Quantity, plan: Planner, cap: int | None, epsilon: float | None, confidence: float
+    tail: Quantity, plan: Planner, cap: Cap, epsilon: float | None, confidence: float
 ) -> tuple[dict[str, Any], dict[str, int], dict[str, Any]]:
     """Plans one threshold for each step of a bisection, around a guess at the quantile."""
     rule = tail.rule
     assert isinstance(rule, TailRule)
     last, chance = len(rule.values) - 1, 1 - rule.level
-    place, steps = max(min(int(rule.level * last), last - 1), 0), max(last.bit_length(), 1)
+    place, steps = _guessed_place(rule), max(last.bit_length(), 1)
     name = rule.name(place)
-    share = cap and max(int(cap * (SEARCH_SHARE if rule.mean else 1) / steps), 1)
+    share = cap.amount and cap.amount * (SEARCH_SHARE if rule.mean else 1) / steps
     threshold = plan(
         tail.part(name),
-        queries=share,
+        **cap.of(share),
         epsilon=_MARGIN * min(chance, rule.level) if epsilon or rule.mean else None,
         confidence=rule.confidence(name, confidence),
         probability=chance,
@@ -201,7 +240,7 @@ def _search(
         parts[name], counts[name] = (
             plan(
                 tail.part(name),
-                queries=cap and max(cap - steps * (threshold.queries or 0), 1),
+                **cap.of(cap.amount and cap.amount - steps * cap.taken(threshold)),
                 epsilon=epsilon,
                 confidence=rule.confidence(name, confidence),
                 probability=chance / 4,

@@ -4,33 +4,50 @@ import contextlib
 import copy
 import functools
 import hashlib
+import math
 from collections.abc import Mapping
+from typing import Any
 
 import attrs
 
-from cirq_noisy_ae import progress
+from cirq_noisy_ae import checks, progress
 from cirq_noisy_ae.circuits.experiments import Job
+from cirq_noisy_ae.devices import billing
+from cirq_noisy_ae.devices.billing import Budget
 from cirq_noisy_ae.devices.device import Device
+from cirq_noisy_ae.devices.driver import Batch
+from cirq_noisy_ae.devices.price import Price, Usage
 from cirq_noisy_ae.errors import InputError
-from cirq_noisy_ae.estimators.adaptive.method import DEFAULT_CAP, DEFAULT_QUERIES, Adaptive
+from cirq_noisy_ae.estimators.account import least_cost
+from cirq_noisy_ae.estimators.adaptive.allowed import units_spent
+from cirq_noisy_ae.estimators.adaptive.method import Adaptive, budget_of
 from cirq_noisy_ae.estimators.iterative import Iterative
 from cirq_noisy_ae.estimators.methods import Method, result_of
 from cirq_noisy_ae.estimators.parts.lockstep import Lockstep
 from cirq_noisy_ae.estimators.run import Run
 from cirq_noisy_ae.inference.counts import Setting
-from cirq_noisy_ae.problems.quantities.quantity import Quantity
+from cirq_noisy_ae.inference.tariff import Tariff
+from cirq_noisy_ae.problems.problem import Problem
+from cirq_noisy_ae.problems.quantities.quantity import Quantity, Terms
 from cirq_noisy_ae.results.combined.combined_result import CombinedResult, combine
 from cirq_noisy_ae.results.combined.rules import Joined
+from cirq_noisy_ae.results.combined.tail_rule import TailRule
 from cirq_noisy_ae.results.result import Result
 from cirq_noisy_ae.results.storage.journal import Journal
 
 BRIEF_ROUNDS = 3
 """The rounds of an early stage, where each waits in a queue."""
 
+_SLIGHT_OVERHEAD = 30  # A round whose fixed costs are fewer plain shots is not worth saving.
+_ROUNDING = 1e-9  # The share of a cost that sums and quotients of floats may add or lose.
+
 
 @attrs.define
 class PartRuns:
     """Opens each part's run when it is first asked for, and keeps its latest result.
+
+    Budgets are whole numbers of units. A unit is a query, or where the method saves the device's
+    price, the cost of one shot at depth 0.
 
     Attributes:
         results: The parts that have spent a query, in the order of their first.
@@ -49,9 +66,15 @@ class PartRuns:
     warnings: list[str] = attrs.field(init=False, factory=list)
     _runs: dict[str, Run] = attrs.field(init=False, factory=dict)
     _lockstep: Lockstep = attrs.field(init=False)
+    _budget: Budget = attrs.field(init=False, default=Budget())
+    _tariff: Tariff | None = attrs.field(init=False, default=None)
 
     def __attrs_post_init__(self) -> None:
-        self._lockstep = Lockstep(self.device.driver)
+        self._lockstep = Lockstep(self.device.driver, self._within_budget)
+        if isinstance(method := self.method, Adaptive):
+            self._budget = budget_of(method)
+            if self.device.price and (method.cost or method.epsilon):
+                self._tariff = billing.tariff(self.device.driver, any_part(self.quantity))
         if getattr(self.method, "basis", None) is not None:
             raise InputError(
                 f"A basis suits one problem, and each part of a {self.quantity.rule.kind} is "
@@ -65,10 +88,14 @@ class PartRuns:
 
     @property
     def cap(self) -> int | None:
-        """The most queries for all parts, or None if the method spends what it will on each."""
+        """The most units for all parts, or None if the method spends what it will on each."""
         if not isinstance(self.method, Adaptive):
             return None
-        return self.method.queries or (DEFAULT_CAP if self.epsilon else DEFAULT_QUERIES)
+        if self._tariff and self._budget.cost < math.inf:
+            return max(int(min(self._budget.cost / self._unit + _ROUNDING, checks.MAX_SHOTS)), 1)
+        # `_within_budget` holds a priced run to its queries, so this need only leave room for them.
+        room = 1000 * self.overhead(1) if self._tariff else 0
+        return int(self._budget.queries * (max(self._fees.query, 1) if self._tariff else 1) + room)
 
     @property
     def staged(self) -> bool:
@@ -77,34 +104,75 @@ class PartRuns:
 
     @property
     def queued(self) -> bool:
-        """Whether each round may wait in a queue."""
-        return self.device.driver.backend.queued
+        """Whether rounds should be few: each may wait in a queue, or has a cost of its own."""
+        return self.device.driver.backend.queued or self.overhead(1) > _SLIGHT_OVERHEAD
 
     @property
-    def queries(self) -> int:
+    def depth_is_cheap(self) -> bool:
+        """Whether a shot costs more than its queries do."""
+        return self._fees.shot > self._fees.query
+
+    @property
+    def total(self) -> int:
         """All that the parts have spent."""
-        return sum(map(self.spent, self._runs))
+        # A job that parts have shared may have been more than one.
+        billed = math.fsum(run.account.cost or 0 for run in self._runs.values()) / self._unit
+        return max(sum(map(self.spent, self._runs)), _whole(billed) if self._tariff else 0)
 
     def spent(self, name: str) -> int:
-        """Returns what one part has spent."""
-        return self._runs[name].counts.queries if name in self._runs else 0
+        """Returns what one part has spent, with an even share of the jobs that it has shared."""
+        if (run := self._runs.get(name)) is None:
+            return 0
+        return _whole(units_spent(run, self._unit)) if self._tariff else run.counts.queries
+
+    def overhead(self, parts: int) -> float:
+        """Returns the fixed costs of one part's typical round, if so many parts go out together."""
+        return self._fees._replace(round=self._fees.round / self._sharing(parts)).overhead
+
+    def affordable(self, parts: int) -> int:
+        """Returns how many of so many parts the cap pays a small round for, and one at least."""
+        if not (fees := self._fees).overhead:
+            return parts
+        left, each = (self.cap or 0) - fees.round, 2 * fees.setting + 1
+        each += fees.round * (self._sharing(2) == 1)
+        return max(min(int(left / each), parts), 1)
+
+    def budget(self, units: int) -> dict[str, Any]:
+        """Returns the options that give `Adaptive` a budget of so many units."""
+        if self._tariff:
+            return {"cost": units * self._unit * (1 + _ROUNDING), "queries": None}
+        return {"queries": units}
+
+    @property
+    def budget_name(self) -> str:
+        """The option that a user raises to allow more."""
+        return "cost" if self._budget.cost < math.inf else "queries"
+
+    def shortfall(self, needed: float) -> str:
+        """Says that a goal takes so many units, and what the cap is."""
+        need = f"about {needed:.2g} queries"
+        if self._tariff:
+            need = f"a cost of about {needed * self._unit:.2g}"
+        cap = f"{getattr(self._budget, self.budget_name):.2g}"
+        cap += " queries" * (bool(self._tariff) and self.budget_name == "queries")
+        return f"It would need {need}, and the cap is {cap}."
 
     def joined(self) -> Joined:
         """Returns the value and the interval so far."""
         return self.quantity.rule.join(self.results)
 
-    def up_to(self, name: str, queries: int, *, main: bool = True, plain: bool = False) -> Method:
-        """Returns the user's `Adaptive`, set to bring a part's spending up to `queries`.
+    def up_to(self, name: str, total: int, *, main: bool = True, plain: bool = False) -> Method:
+        """Returns the user's `Adaptive`, set to bring a part's spending up to `total`.
 
         Args:
             name: The part.
-            queries: Its new total.
+            total: Its new total, in units.
             main: Whether most of the part's queries may be in this stage. If not, it takes few
                 rounds in a queue, and trains no basis, as one that suits a small stage would stay.
             plain: Whether to sample plainly, in one round.
         """
         assert isinstance(self.method, Adaptive)
-        method, run = attrs.evolve(self.method, queries=queries, epsilon=None), self._run(name)
+        method, run = attrs.evolve(self.method, **self.budget(total), epsilon=None), self._run(name)
         if plain:
             return attrs.evolve(method, max_depth=0, readouts="flag", max_rounds=run.rounds + 1)
         if not main and self.queued:
@@ -115,32 +183,40 @@ class PartRuns:
 
     def collect(self, methods: Mapping[str, Method]) -> bool:
         """Has each part go on with its method, and returns whether any query was spent."""
-        before, shots = self.queries, self.device.shots
+        before, shots = self.total, self.device.shots
         runs = {name: self._run(name) for name in methods}
         # A problem that the device refuses must show before another has been paid for.
         for run in runs.values():
             if not run.rounds:
                 run.check([Job(Setting(0), 1)])
         found: dict[str, Result] = {}
+        together = self.queued and len(methods) > 1
 
         def go(name: str, method: Method) -> None:
             runs[name].warnings.clear()
+            sharing = runs[name].account.sharing = self._sharing(len(methods)) if together else 1
             method = _own_copy(method, self.device)
-            found[name] = result_of(method, runs[name], method.collect(runs[name]))
+            if isinstance(method, Adaptive) and method.cost and not runs[name].rounds:
+                # A part may pass a share that buys nothing, as long as the whole keeps its budget.
+                least = least_cost(self.device.driver, self.quantity.part(name), sharing)
+                method = attrs.evolve(method, cost=max(method.cost, least))
+            returned = method.collect(runs[name])
+            if runs[name].counts.queries or not self._tariff:
+                found[name] = result_of(method, runs[name], returned)
 
-        if self.queued and len(methods) > 1:
+        if together:
             tasks = [functools.partial(go, name, method) for name, method in methods.items()]
             self._lockstep.run(tasks)
         else:
             for name, method in methods.items():
                 with progress.listening(None):
                     go(name, method)
-                end = self.cap if self.cap and not self.epsilon else 2 * self.queries
-                progress.report("Estimating the parts", self.queries, end)
-        self.results |= {name: found[name] for name in methods}
+                end = self.cap if self.cap and not self.epsilon else 2 * self.total
+                progress.report("Estimating the parts", self.total, end)
+        self.results |= {name: found[name] for name in methods if name in found}
         if self.device.shots > shots or any(run.took_over for run in runs.values()):
             self._take_over()
-        return self.queries > before
+        return self.total > before
 
     def result(self) -> CombinedResult:
         """Returns the whole."""
@@ -150,6 +226,40 @@ class PartRuns:
         return combine(
             rule, self.results, self.confidence, self.described, self.seeds, self.warnings
         )
+
+    @property
+    def _unit(self) -> float:
+        return self._tariff.of(1) if self._tariff else 1.0
+
+    @property
+    def _fees(self) -> Tariff:
+        return self._tariff.in_plain_shots() if self._tariff else Tariff()
+
+    def _sharing(self, parts: int) -> int:
+        """Returns how many of so many parts share a job, if their rounds go out together."""
+        limits = self.device.driver.backend.limits
+        return parts if limits is None or limits.shares_jobs else 1
+
+    def _within_budget(self, batches: list[Batch]) -> list[Batch]:
+        """Cuts a round to the whole's budget. A part knows only its share of the round's jobs."""
+        if not self._tariff:
+            return batches
+        driver, price = self.device.driver, self.device.price or Price()
+        used = Usage(*map(sum, zip(*(r.account.usage for r in self._runs.values()), strict=True)))
+
+        def cut(factor: float) -> list[Batch]:
+            if factor == 1:
+                return batches
+            fewer = (billing.scaled(batch.jobs, factor) for batch in batches)
+            return [
+                batch._replace(jobs=billing.prepared(driver, batch.problem, jobs, loose=True))
+                for batch, jobs in zip(batches, fewer, strict=True)
+            ]
+
+        def load(factor: float) -> float:
+            return billing.load(price, used, billing.quote(driver, cut(factor)), self._budget)
+
+        return cut(billing.largest_factor(load))
 
     def _take_over(self) -> None:
         """Adds what the journal holds beyond what was asked for, as another version chose it."""
@@ -179,6 +289,20 @@ class PartRuns:
                 self._lockstep.send,
             )
         return self._runs[name]
+
+
+def any_part(problem: Problem | Quantity) -> Problem:
+    """Returns the problem, or a part of a quantity whose circuit is like the others'."""
+    if not isinstance(problem, Quantity):
+        return problem
+    if isinstance(problem, Terms):
+        return problem.part(max(problem.terms, key=problem.ranges.__getitem__))
+    assert isinstance(rule := problem.rule, TailRule)
+    return problem.part(rule.name((len(rule.values) - 1) // 2))
+
+
+def _whole(units: float) -> int:
+    return math.ceil(units * (1 - _ROUNDING))
 
 
 def _own_copy(method: Method, device: Device) -> Method:

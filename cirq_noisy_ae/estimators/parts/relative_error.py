@@ -38,7 +38,7 @@ def reach_epsilon(runs: PartRuns, collect: Callable[[], None]) -> None:
     for _ in range(_MOST_STAGES):
         if _is_met(whole, epsilon) and runs.results:
             return
-        aim, rounds, spent = _aim(whole, epsilon), method.max_rounds, runs.queries
+        aim, rounds, spent = _aim(whole, epsilon), method.max_rounds, runs.total
         if rounds is not None and _is_known(whole, epsilon):
             # No rounds will be left to correct this stage, so it allows for the least value.
             aim = epsilon * min(map(abs, whole.interval)) or aim
@@ -46,13 +46,13 @@ def reach_epsilon(runs: PartRuns, collect: Callable[[], None]) -> None:
             used = max((part.counts.rounds for part in runs.results.values()), default=0)
             rounds = min(used + max((rounds - used) // 3, 1), rounds)
         whole = stage(epsilon=aim, max_rounds=rounds)
-        if runs.queries == spent or (runs.staged and whole.half_width > aim):
+        if runs.total == spent or (runs.staged and whole.half_width > aim):
             break
     if not _is_met(whole, epsilon) and _may_be_zero(whole) and runs.staged:
         # No forecast can say what such a value takes, so only the cap ends the run.
-        whole = stage(epsilon=None, queries=cap)
+        whole = stage(epsilon=None, **runs.budget(cap or 1))
     if not _is_met(whole, epsilon):
-        runs.warnings.append(_shortfall(whole, epsilon))
+        runs.warnings.append(_shortfall(whole, epsilon, runs.budget_name))
 
 
 def _is_met(whole: Joined, epsilon: float) -> bool:
@@ -74,14 +74,14 @@ def _aim(whole: Joined, epsilon: float) -> float:
     return min(epsilon * max(map(abs, whole.interval)), _LEAST_STEP * whole.half_width)
 
 
-def _shortfall(whole: Joined, epsilon: float) -> str:
+def _shortfall(whole: Joined, epsilon: float, budget: str) -> str:
     opening = f"A relative half-width of {epsilon:g} was not reached"
     if _may_be_zero(whole):
         return (
             f"{opening}, because the value may be 0: the half-width is {whole.half_width:.3g}. "
-            "Raise queries, or ask for an absolute epsilon."
+            f"Raise {budget}, or ask for an absolute epsilon."
         )
-    why = "Raise queries or max_rounds, or ask for a larger epsilon."
+    why = f"Raise {budget} or max_rounds, or ask for a larger epsilon."
     if whole.allowance >= epsilon * abs(whole.value):
         why = "The allowances for model error alone are wider. Ask for a larger epsilon."
     return f"{opening}: it is {whole.half_width / abs(whole.value):.3g}. {why}"

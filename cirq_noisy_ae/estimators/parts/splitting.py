@@ -2,7 +2,7 @@
 
 The variance of the sum is least when one more query would take the same off it in every term. A
 pilot stage shares queries by the terms' ranges. Later stages read each term's variance from its own
-interval, and bring the terms up to that balance.
+interval, and bring the terms up to that balance. Under a price, read queries as `PartRuns`' units.
 """
 
 import math
@@ -24,11 +24,14 @@ AMPLIFIED = 300
 
 _PILOT, _QUEUED_PILOT = 0.03, 0.08  # The part of a budget that goes by the weights alone.
 _SECOND = 0.3  # The share of a budget after which the split is revised again, if there is no queue.
-_GROWTH, _QUEUED_GROWTH = 10, 40  # The most that one stage multiplies the spending by.
+# The most that one stage multiplies the spending by, without a queue and with one. The second pair
+# is for prices at which depth costs little, since a climb's error then falls exponentially.
+_GROWTH = {False: (10, 40), True: (2, 4)}
 # A long run's error, in units of the query limit.
 _OVER_LIMIT, _OVER_LIMIT_WITH_GATE_NOISE = 1.15, 2.0
 _EARLY = 10_000  # Below so many queries a term, its systematic uncertainty may yet shrink.
 _MOST_STAGES = 40
+_STAGED_OVERHEADS = 12  # A term whose budget is fewer rounds' fixed costs gets it all at once.
 
 
 def collect(runs: PartRuns, weights: Mapping[str, float]) -> None:
@@ -37,7 +40,8 @@ def collect(runs: PartRuns, weights: Mapping[str, float]) -> None:
 
 
 def _collect(runs: PartRuns, weights: Mapping[str, float]) -> None:
-    if not runs.staged or (len(weights) == 1 and runs.epsilon is None):
+    too_dear = (runs.cap or 0) < _STAGED_OVERHEADS * len(weights) * runs.overhead(len(weights))
+    if not runs.staged or too_dear or (len(weights) == 1 and runs.epsilon is None):
         _in_one_stage(runs, weights)
     elif runs.epsilon is None:
         _by_budget(runs, weights)
@@ -49,21 +53,23 @@ def _by_budget(runs: PartRuns, weights: Mapping[str, float]) -> None:
     cap = runs.cap or 0
     _pilot(runs, weights, cap)
     for total in [cap] if runs.queued else [_SECOND * cap, cap]:
-        if total > runs.queries:
-            _extend(runs, _VarianceModel.of(runs).sharing(total), last=total == cap)
+        if total > runs.total and runs.results:
+            _extend(runs, _VarianceModel.of(runs).sharing(total - runs.total), last=total == cap)
 
 
 def _by_epsilon(runs: PartRuns, weights: Mapping[str, float], epsilon: float) -> None:
-    cap, growth = runs.cap or 0, _QUEUED_GROWTH if runs.queued else _GROWTH
+    cap, growth = runs.cap or 0, _GROWTH[runs.depth_is_cheap][runs.queued]
     # Without noise a run takes about 10·ratio queries, and plain sampling about ratio². The pilot
     # takes the lesser, and stays small in case ε is out of reach.
     ratio = min(sum(weights.values()) / epsilon, _EARLY * len(weights))
     _pilot(runs, weights, min(max(min(10 * ratio, ratio**2), 20 * len(weights)), cap), every=True)
     needed = before = math.inf
     for _ in range(_MOST_STAGES):
-        whole, spent = runs.joined(), runs.queries
+        whole, spent = runs.joined(), runs.total
         if whole.half_width <= epsilon:
             return
+        if not runs.results:
+            break
         shrinking = max(_without(whole.half_width, whole.allowance), 1e-6 * whole.half_width)
         if (
             whole.allowance >= epsilon
@@ -82,7 +88,9 @@ def _by_epsilon(runs: PartRuns, weights: Mapping[str, float], epsilon: float) ->
         # An interval widens if a fit is poor, perhaps by chance. A small stage may clear that.
         most, before = 2 if whole.half_width > before else growth, whole.half_width
         total = min(max(aim, 1.05 * spent + len(weights)), most * spent, cap)
-        if not _extend(runs, variances.sharing(total), last=aim == needed, main=total > needed / 5):
+        if not _extend(
+            runs, variances.sharing(total - spent), last=aim == needed, main=total > needed / 5
+        ):
             break
     _shortfall(runs, epsilon, needed)
 
@@ -96,7 +104,7 @@ def _in_one_stage(runs: PartRuns, weights: Mapping[str, float]) -> None:
     # These powers cost least where a term's queries go as 1/ε², or without noise as 1/ε.
     shares = (sizes / sizes.max()) ** (1 / 2 if isinstance(method, Adaptive) else 1 / 3)
     shares /= np.linalg.norm(shares)
-    budgets = _whole(shares**2 * runs.cap) if runs.cap else [None] * len(sizes)
+    budgets = _first_budgets(runs, shares**2) if runs.cap else [None] * len(sizes)
     # Skewed intervals join to a little more than the root sum of their squares.
     each = runs.epsilon and 0.95 * runs.epsilon
     if each and runs.results and (width := runs.joined().half_width):
@@ -107,7 +115,7 @@ def _in_one_stage(runs: PartRuns, weights: Mapping[str, float]) -> None:
         for name, share, budget in zip(weights, shares, budgets, strict=True):
             changes: dict[str, Any] = {"epsilon": each and each * float(share)}
             if budget is not None:
-                changes["queries"] = budget
+                changes |= runs.budget(budget)
             if budget != 0:
                 methods[name] = attrs.evolve(method, **changes)
         went_on = runs.collect(methods)
@@ -119,6 +127,15 @@ def _in_one_stage(runs: PartRuns, weights: Mapping[str, float]) -> None:
     _shortfall(runs, runs.epsilon or 0.0, math.inf)
 
 
+def _first_budgets(runs: PartRuns, shares: np.ndarray) -> list[int]:
+    """Splits the cap in these `shares`, once each term has what a small round costs to begin."""
+    cap, paid = runs.cap or 0, runs.affordable(len(shares))
+    # A term with no shot at all counts as anywhere in its range, so the lightest go without.
+    chosen = np.argsort(np.argsort(-shares, kind="stable")) < paid
+    least, shares = min(runs.overhead(paid) / 2, cap / paid), shares * chosen
+    return _whole(least * chosen + shares / shares.sum() * (cap - least * paid))
+
+
 def _pilot(runs: PartRuns, weights: Mapping[str, float], total: float, every: bool = False) -> None:
     """Takes a first look at each term, if it fits in `total`, by its weight alone."""
     if runs.results:  # An earlier stage of a relative epsilon has taken it.
@@ -127,11 +144,14 @@ def _pilot(runs: PartRuns, weights: Mapping[str, float], total: float, every: bo
     shares = total * (sizes / sizes.sum())
     pilot = _QUEUED_PILOT if runs.queued else _PILOT
     first = np.where(shares < AMPLIFIED, shares / 2, np.maximum(pilot * shares, AMPLIFIED / 2))
+    if worth_a_round := 2 * runs.overhead(len(sizes)):
+        first = np.maximum(first, worth_a_round)
+        shares = np.maximum(shares, first)
     # A term with no shot at all counts as anywhere in its range, which a light one can afford.
     budgets = np.floor(first).astype(int)
     spare = int(total) - budgets.sum() if every else int(total - budgets.sum()) // 2 + 1
     empty = [k for k in np.argsort(-sizes, kind="stable") if not budgets[k]]
-    budgets[empty[:spare]] = 1
+    budgets[empty[: max(spare, 0)]] = 1
     runs.collect(
         {
             name: runs.up_to(name, int(budget), main=False, plain=share < AMPLIFIED)
@@ -143,12 +163,17 @@ def _pilot(runs: PartRuns, weights: Mapping[str, float], total: float, every: bo
 
 def _extend(runs: PartRuns, totals: Mapping[str, int], *, last: bool, main: bool = True) -> bool:
     """Brings the terms up to `totals`, and returns whether anything was spent."""
-    methods = {}
-    for name, total in totals.items():
-        # Each step costs a fit, so one of under 30% waits for the last stage.
-        if total > runs.spent(name) * (1 if last else 1.3):
-            plain = total < AMPLIFIED and runs.results[name].survival is None
-            methods[name] = runs.up_to(name, total, main=main, plain=plain)
+    steps = {name: total - runs.spent(name) for name, total in totals.items()}
+    # A step that is less than its round's fixed costs is left out, unless none is greater.
+    least = min(runs.overhead(len(totals)), max(steps.values()))
+    # Each step costs a fit, so one of under 30% waits for the last stage.
+    due = [n for n, step in steps.items() if least <= step > runs.spent(n) * (0 if last else 0.3)]
+    methods, overhead = {}, int(runs.overhead(len(due) or 1))
+    for name in due:
+        step = max(steps[name], overhead // 2) + overhead if runs.epsilon else steps[name]
+        total = runs.spent(name) + step
+        plain = total < AMPLIFIED and runs.results[name].survival is None
+        methods[name] = runs.up_to(name, total, main=main, plain=plain)
     return runs.collect(methods) or (not last and _extend(runs, totals, last=True, main=main))
 
 
@@ -160,12 +185,9 @@ def _shortfall(runs: PartRuns, epsilon: float, needed: float) -> None:
             f"{whole.allowance:.3g}. Ask for a larger epsilon."
         )
     elif math.isfinite(needed):
-        why = (
-            f"It would need about {needed:.2g} queries, and the cap is {runs.cap:.2g}. "
-            "Raise queries, or ask for a larger epsilon."
-        )
+        why = f"{runs.shortfall(needed)} Raise {runs.budget_name}, or ask for a larger epsilon."
     else:
-        why = "Raise queries or max_rounds, or ask for a larger epsilon."
+        why = f"Raise {runs.budget_name} or max_rounds, or ask for a larger epsilon."
     runs.warnings.append(
         f"epsilon = {epsilon:g} was not reached: the half-width is {whole.half_width:.3g}. {why}"
     )
@@ -196,7 +218,7 @@ class _VarianceModel:
     def of(cls, runs: PartRuns) -> "_VarianceModel":
         """Reads the terms' intervals, which hold their weights, their slopes and their noise."""
         parts = runs.results.values()
-        spent = np.array([part.queries for part in parts], dtype=float)
+        spent = np.array(list(map(runs.spent, runs.results)), dtype=float)
         budgets = map(ErrorBudget.of, parts)
         widths = np.array(
             [_without(errors.full.sum(), errors.irreducible.sum()) for errors in budgets]
@@ -208,8 +230,9 @@ class _VarianceModel:
         slow, fast = variances * spent * limited, variances * spent**2 * (1 - limited)
         return cls(list(runs.results), spent, slow, fast)
 
-    def sharing(self, total: float) -> dict[str, int]:
-        """Returns the totals by term that leave the least variance for `total` in all."""
+    def sharing(self, further: float) -> dict[str, int]:
+        """Returns the totals by term that leave the least variance for so much `further` in all."""
+        total = self.spent.sum() + further
         more = self._least(lambda queries: queries.sum() >= total) - self.spent
         steps = _whole(more * ((int(total) - self.spent.sum()) / (more.sum() or 1)))
         return {n: int(q) + step for n, q, step in zip(self.names, self.spent, steps, strict=True)}

@@ -60,6 +60,13 @@ class CombinedResult:
         return sum(part.shots for part in self.parts.values())
 
     @property
+    def cost(self) -> float | None:
+        """What all parts cost at the device's price. None with no price, and for a fit."""
+        costs = [part.cost for part in self.parts.values()]
+        # The last digits are rounding, which must not take a run over a budget that it has kept.
+        return None if None in costs or not costs else float(f"{math.fsum(costs):.13g}")
+
+    @property
     def spending(self) -> dict[str, int]:
         """Where the queries went: by purpose, and by readout for the estimate itself."""
         return dict(sum((Counter(part.spending) for part in self.parts.values()), Counter()))
@@ -93,6 +100,7 @@ class CombinedResult:
             "confidence": float(self.confidence),
             "queries": self.queries,
             "shots": self.shots,
+            "cost": self.cost,
             "warnings": list(self.warnings),
             "allowance": dump_number(self.allowance),
             "spending": self.spending,
@@ -141,6 +149,7 @@ class CombinedResult:
             words = "for model error, which more shots do not shrink"
             rows.append(("allowance", f"{self.allowance:.2e} {words}"))
         rows.append(("spent", f"{self.queries:,} queries in {self.shots:,} shots"))
+        rows += report.cost_rows(self.cost)
         if self.sampling_error:
             half_width = z_score(self.confidence) * self.sampling_error
             shared = ", and shared by commuting strings" * self._has_shared_shots()

@@ -40,7 +40,7 @@ class Part:
         unfinished: The batch after them, if some of it has been sent.
         qubits: The names of the processor's qubits that the estimate began on.
         asked: The jobs of each finished batch that went to a service, by the batch's number.
-        traffic: The jobs and circuits of those batches.
+        billed: The jobs and circuits of each finished batch, by its number.
         write: Adds a line to the file.
         together: As for a `Ledger`.
     """
@@ -51,7 +51,7 @@ class Part:
     unfinished: Ledger | None = None
     qubits: tuple[str, ...] = ()
     asked: dict[int, list[Asked]] = attrs.field(factory=dict)
-    traffic: Traffic = Traffic()
+    billed: list[Traffic] = attrs.field(factory=list)
     write: Callable[[Fields], None] = attrs.field(init=False, repr=False, eq=False)
     together: Callable[[], Any] = attrs.field(init=False, repr=False, eq=False)
 
@@ -68,20 +68,24 @@ class Part:
         self.unfinished.together = self.together
         return self.unfinished
 
-    def append(self, tallies: Iterable[Tally], *, fit_from_round: int = 0) -> None:
+    def append(
+        self, tallies: Iterable[Tally], *, fit_from_round: int = 0, shares_job: bool = False
+    ) -> None:
         """Adds a finished batch, and returns once it is on the disk.
 
         Args:
             tallies: The batch.
             fit_from_round: The run's first fitted round, so that a fit of the journal agrees.
+            shares_job: Whether it was simulated in a round whose job counts for another part.
 
         Raises:
             OSError: If it cannot be written. The journal still resumes from the line before.
         """
         batch = list(tallies)
         fields = {"batch": len(self.batches), "tallies": [*map(records.dump_tally, batch)]}
-        self.write(fields | ({"fit_from_round": int(fit_from_round)} if fit_from_round else {}))
-        self._finish(batch)
+        fields |= {"fit_from_round": int(fit_from_round)} if fit_from_round else {}
+        self.write(fields | ({"shares_job": True} if shares_job else {}))
+        self._finish(batch, shares_job)
 
     def follow(self, record: records.Record) -> None:
         """Reads one of this part's lines."""
@@ -94,16 +98,19 @@ class Part:
         elif self.unfinished and "tallies" not in record:
             self.unfinished.follow(record)
         else:
-            self._finish(list(record.take("tallies", list_of(records.load_tally))))
+            tallies = list(record.take("tallies", list_of(records.load_tally)))
+            self._finish(tallies, record.take("shares_job", records.boolean, False))
             if first := record.take("fit_from_round", checks.whole, 0):
                 self.counts = attrs.evolve(self.counts, fit_from_round=first)
 
-    def _finish(self, batch: list[Tally]) -> None:
+    def _finish(self, batch: list[Tally], shares_job: bool) -> None:
+        traffic = Traffic(int(not shares_job), len(batch))
         if ledger := self.unfinished:
             self.asked[len(self.batches)] = ledger.asked
-            self.traffic = self.traffic.plus(ledger.traffic)
+            traffic = ledger.traffic
             self.qubits, self.unfinished = ledger.qubits, None
         self.batches.append(batch)
+        self.billed.append(traffic)
 
 
 @attrs.define

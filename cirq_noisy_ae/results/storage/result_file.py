@@ -32,6 +32,7 @@ def to_document(result: Findings) -> dict[str, Any]:
         "survival": dump_number(result.survival),
         "queries": result.queries,
         "shots": result.shots,
+        "cost": dump_number(result.cost),
         "warnings": list(result.warnings),
         "model": result.model,
         "model_option": result.model_option,
@@ -75,6 +76,7 @@ def fields_of(document: Any) -> dict[str, Any]:
         counts=record.take("counts", records.load_counts_record),
         method=record.take("method", text),
         own_estimate=record.take("own_estimate", records.boolean, False),
+        cost=record.take("cost", optional(_cost), None),
         seeds=record.take("seeds", mapping_of(checks.whole)),
         versions=record.take("versions", mapping_of(text)),
     )
@@ -94,6 +96,10 @@ def to_json(value: Any, indent: str = "") -> str:
 
 def _angle(name: str, value: Any) -> float:
     return checks.real(name, value, 0, math.pi / 2)
+
+
+def _cost(name: str, value: Any) -> float:
+    return checks.real(name, value, 0)
 
 
 def _signed(name: str, value: Any) -> int:

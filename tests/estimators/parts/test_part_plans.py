@@ -1,6 +1,5 @@
 """Forecasts for a sum, with and without a guess at each term."""
 
-import functools
 import math
 import re
 
@@ -22,8 +21,9 @@ GUESS = {
 
 
 def forecast(guess, problem=ENERGY, queries=None, epsilon=EPSILON):
-    plan = functools.partial(nae.plan, device=quantities.noisy())
-    return part_plans.forecast(problem, plan, queries, epsilon, 0.95, guess)[1]
+    return nae.plan(
+        problem, quantities.noisy(), queries=queries, epsilon=epsilon, probability=guess
+    ).to_dict()
 
 
 def test_a_guess_for_each_term_forecasts_the_run_and_none_gives_a_range():

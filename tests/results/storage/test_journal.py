@@ -72,7 +72,7 @@ def test_the_sample_of_version_3_has_a_shared_job_on_one_line_and_a_job_in_doubt
     for data in (path.read_bytes(), (SAMPLES / "journal_v3.jsonl").read_bytes()):
         a, b = (journal.parse(data)[0].parts[name] for name in "ab")
         assert (a.all_counts().outcomes(1), b.all_counts().outcomes(1)) == ((4, 26), (4, 6))
-        assert (a.traffic, b.unfinished.traffic, b.unfinished.in_doubt) == ((1, 1), (0, 1), 20)
+        assert (a.billed, b.unfinished.traffic, b.unfinished.in_doubt) == ([(1, 1)], (0, 1), 20)
         assert [line.count(b"id 1") for line in data.splitlines() if b"id 1" in line] == [2, 2]
 
 

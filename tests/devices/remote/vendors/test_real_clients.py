@@ -50,7 +50,7 @@ def test_a_rounds_jobs_and_circuits_are_known_before_it_is_sent(route):
     with reached(route, twirls=3) as (service, device):
         foreseen = device.driver.traffic([batch])
         assert not service.requests
-        device.driver.run(*batch)
+        device.driver.run_together([batch])
     assert foreseen == (len(service.jobs), service.circuits)
 
 
