@@ -64,8 +64,20 @@ def test_the_noise_runs_and_the_papers_basis_stays_near_the_limit():
     assert labels == {"mlae", "two-step", "QCRB of the schedule", "plain sampling, no noise"}
 
 
+def test_the_processor_runs_within_its_cost_and_beats_noiseless_sampling():
+    names = names_after_running(FOLDER / "processor.ipynb")
+    # The flag turns only if b is 1, which takes just one of the first two rotations' ones.
+    one_a, one_b = np.sin(0.5) ** 2, np.sin(0.3) ** 2
+    truth = (one_a * (1 - one_b) + one_b * (1 - one_a)) * np.sin(0.45) ** 2
+    result, half_width = names["result"], (names["high"] - names["low"]) / 2
+    assert names["truth"] == pytest.approx(truth)
+    assert abs(result.value - truth) < 3 * half_width / 1.96
+    assert half_width < names["sampled"]
+    assert result.cost <= names["budget"]
+
+
 def test_each_notebook_has_its_test_above():
-    assert [path.stem for path in NOTEBOOKS] == ["noise", "paper"]
+    assert [path.stem for path in NOTEBOOKS] == ["noise", "paper", "processor"]
 
 
 @every_notebook
