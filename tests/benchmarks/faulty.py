@@ -143,14 +143,6 @@ def random_turn(rng, error):
     return scipy.linalg.expm(-1j * np.array([[z, x - 1j * y], [x + 1j * y, -z]]))
 
 
-def random_jumps(rng, rate):
-    """Returns a channel that relaxes towards a random state."""
-    frame = cirq.testing.random_unitary(2, random_state=int(rng.integers(2**31)))
-    if rng.integers(2):
-        frame = cirq.unitary(cirq.ry(rng.uniform(0, 2 * math.pi)))
-    return [frame @ k @ frame.conj().T for k in cirq.kraus(cirq.amplitude_damp(rate))]
-
-
 class Pulsed(NativeBackend):
     """State vectors under the twirled pulses and CZ gates that a sampler would be sent.
 

@@ -77,6 +77,32 @@ def rare(bench):
         report("Coverage", rate(rows[:, 1]), least=93, unit="%")
 
 
+HEADLINE = {
+    "Adaptive": nae.Adaptive(queries=2_620_000),
+    "TwoStep": nae.TwoStep(),
+    "MLAE": nae.MLAE(),
+}
+
+
+def headline_runs(method, b_max, seeds):
+    """The paper's problems and budget, with gate errors in place of the paper's noise."""
+    problem = nae.sine_integral(3, b_max)
+    device, survival = device_at(problem, 0.95, seeds[0])
+    limit = nae.theory.query_limit(2_620_000, survival, 4)
+    results = (nae.estimate(problem, device, HEADLINE[method], seed=seed) for seed in seeds)
+    return [
+        (*outcome(r, nae.true_theta(problem), limit), limit / r.sampling_error) for r in results
+    ]
+
+
+def headline(bench):
+    for method in HEADLINE:
+        cells = bench.cells(headline_runs, [(method, b) for b in (1 / 6, 1 / 4, 1 / 3, 2 / 3)], 75)
+        report(f"`{method}`: RMSE / limit", rmse(pooled(cells)))
+        report("RMSE / noiseless sampling's", rmse(pooled(cells) * pooled(cells, 4)))
+        report("Coverage", rate(pooled(cells, 1)), least=93, unit="%")
+
+
 PROBLEMS = {
     "A_sin on 3 qubits": lambda: nae.sine_integral(2, 0.5),
     "A_sin on 4": lambda: nae.sine_integral(3, 1.0),
@@ -141,6 +167,7 @@ def echo(bench):
 
 
 CASES = {
+    "headline": headline,
     "narrow": registers((3, 4, 5), 100, 1.45, 1.8),
     "wide": registers((6, 7, 8), 20, 1.8),
     "echo": echo,

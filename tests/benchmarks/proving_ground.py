@@ -1,11 +1,9 @@
-"""Whether intervals hold on random problems, under noise that no constant was set on.
+"""Whether intervals hold on random problems, under noise on every gate, drift and coherent errors.
 
-The constants of `inference/hardware.py` were set on the families in `TUNING` and on the simulated
-tables, which `judging` has none of. The expected size of a drift is that of `drifting`, and the
-width of the priors of `dephasing` and `memory` was chosen on other problems like those of `rare`.
+Neither these circuits nor this noise are in the ensemble that the prior was measured on. The assumed
+size of a drift is that of `drifting`, so those families do not judge it.
 """
 
-import functools
 import math
 
 import cirq
@@ -23,7 +21,7 @@ QUERIES = 300_000
 
 
 class Ladder:
-    """A user's method, which runs no checks."""
+    """A user's method, which does not calibrate the readout."""
 
     def collect(self, run):
         run.send([nae.Job(nae.Setting(depth), 7000) for depth in (0, 1, 2, 3, 5, 8)])
@@ -70,15 +68,6 @@ def pulsed(*, misreads=False, fade=steady, twirls=16, **sizes):
     return family
 
 
-def at_random(kind):
-    def family(rng):
-        strength = math.exp(rng.uniform(math.log(5e-4), math.log(8e-3)))
-        shared = kind(rng, strength) if rng.integers(2) else None
-        return OwnGates(functools.cache(lambda qubit: shared or kind(rng, strength)))
-
-    return family
-
-
 def detuned(fade):
     def family(rng):
         turns = [cirq.unitary(cirq.rz(angle)) for angle in about(rng, 0.02)]
@@ -87,11 +76,6 @@ def detuned(fade):
     return family
 
 
-TUNING = {
-    "random Pauli channels": at_random(faulty.random_paulis),
-    "relaxation towards random states": at_random(faulty.random_jumps),
-    "skewed pulses": pulsed(skew=0.01),
-}
 JUDGING = {
     "Cirq's channels": lambda rng: OwnGates(channel(rng)),
     "biased readout": lambda rng: OwnGates(misread=misread(rng), fade=steady(rng)),
@@ -99,6 +83,7 @@ JUDGING = {
     "drift, with biased readout": lambda rng: OwnGates(misread=misread(rng), fade=drifting(rng)),
     "channels, readout and drift": lambda rng: OwnGates(channel(rng), misread(rng), drifting(rng)),
     "over-rotated pulses": pulsed(stretch=0.01),
+    "skewed pulses": pulsed(skew=0.01),
     "CZ phase errors": pulsed(overturn=0.02),
     "detuning": pulsed(detuning=0.004),
     "crosstalk": pulsed(spill=0.01, coupling=0.005),
@@ -128,7 +113,7 @@ def family_runs(family, draw, seeds):
     for seed in seeds:
         rng = np.random.default_rng(seed)
         problem, theta = getattr(faulty, draw)(rng)
-        backend, row = (TUNING | JUDGING | UNSEEN)[family](rng), []
+        backend, row = (JUDGING | UNSEEN)[family](rng), []
         for method in METHODS.values():
             backend.spent = 0
             row += outcome(nae.estimate(problem, on(backend, seed), method, seed=seed), theta, 1e-3)
@@ -237,7 +222,7 @@ def tables(bench):
 
 
 def clean_runs(kind, seeds):
-    """Returns whether each result warns or widens."""
+    """Returns whether each result warns."""
     rows = []
     for seed in seeds:
         rng = np.random.default_rng(seed)
@@ -254,7 +239,7 @@ def clean_runs(kind, seeds):
             problem, _ = faulty.random_problem(rng)
             device = on(OwnGates(fade=lambda _, survival=survival: survival), seed)
             result = nae.estimate(problem, device, METHODS[kind], seed=seed)
-        rows.append([bool(result.warnings or result.allowance)])
+        rows.append([bool(result.warnings)])
     return rows
 
 
@@ -262,11 +247,10 @@ def clean(bench):
     for kind, runs in (("table", 10_000), ("MLAE", 1000), ("TwoStep", 200), ("Adaptive", 200)):
         what = "Tables" if kind == "table" else f"`{kind}` on a sampler"
         flagged = rate(pooled(bench.cells(clean_runs, [(kind,)], runs)))
-        report(f"{what} under the paper's noise: warn or widen", flagged, most=2, unit="%")
+        report(f"{what} under the paper's noise: warn", flagged, most=2, unit="%")
 
 
 CASES = {
-    "tuning": families(TUNING),
     "judging": families(JUDGING),
     "rare": families(RARE, draw="rare_problem"),
     "unseen": families(UNSEEN, least=None),
