@@ -138,14 +138,23 @@ RULES = {
     "The prior on the survival": (short_table, without(hardware, "_LEAST_DOUBT", 1e3)),
     "A table's coherent error": (small_turn, without(model_choice, "usual_turn", lambda *_: 0.0)),
     "Measuring that error": (large_turn, without(model_choice, "measured_turn", lambda _: 0.0)),
-    "Covering the hardware model in doubt": (short_table, without(analysis, "_covering", lambda a, *_: a)),
+    "Covering the hardware model in doubt": (
+        short_table,
+        without(analysis, "_covering", lambda a, *_: a),
+    ),
     "Widening by a misfit": (scattered, without(misfit, "check", _unwidened)),
-    "The scatter between twirls": (twirls, without(sample, "dispersions", lambda g: np.ones(len(g)))),
-    "The cut-off for rare events": (two_events, without(intervals, "_events", lambda *_: np.full(2, 1e9))),
+    "The scatter between twirls": (
+        twirls,
+        without(sample, "dispersions", lambda g: np.ones(len(g))),
+    ),
+    "The cut-off for rare events": (
+        two_events,
+        without(intervals, "_events", lambda *_: np.full(2, 1e9)),
+    ),
     "Davies's cut-off": (one_half, without(intervals, "_gain_over_noise", lambda *_: (0.0, 0.0))),
     "Bartlett's factor for a basis": (few_shots_of_a_basis, without(intervals, "_BASIS_SHOTS", 0)),
     "Keeping the estimate off an end": (near_an_end, without(intervals, "_NEAR_END", 0)),
-}  # fmt: skip
+}
 
 
 def runs(rule, seeds):

@@ -1,7 +1,7 @@
 """Whether intervals hold on random problems, under noise on every gate, drift and coherent errors.
 
-Neither these circuits nor this noise are in the ensemble that the prior was measured on. The assumed
-size of a drift is that of `drifting`, so those families do not judge it.
+Neither these circuits nor this noise are in the ensemble that the prior was measured on. The
+assumed size of a drift is that of `drifting`, so those families do not judge it.
 """
 
 import math
