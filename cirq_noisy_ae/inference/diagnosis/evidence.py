@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from cirq_noisy_ae.inference.counts import Counts, Setting
+from cirq_noisy_ae.inference.counts import Counts
 from cirq_noisy_ae.inference.likelihood import Likelihood
 from cirq_noisy_ae.inference.model import SURVIVAL, THETA
 from cirq_noisy_ae.inference.rows import FLAG
@@ -22,8 +22,11 @@ MOST_MISREAD = 0.42  # Just inside the limit of a stray.
 
 def calibration(counts: Counts) -> list[tuple[int, int]]:
     """Returns the misread shots and all shots, for strays to `bad` and to `good`, if measured."""
-    ones, zeros = (counts.outcomes(Setting(0, name)) for name in ("prepare1", "prepare0"))
-    return [(ones[0], sum(ones)), (zeros[1], sum(zeros))] if any(ones) and any(zeros) else []
+    found = []
+    for readout, wrong in (("prepare1", 0), ("prepare0", 1)):
+        own = [tally for tally in counts if tally.setting.readout == readout]
+        found.append((sum(t.outcomes[wrong] for t in own), sum(t.shots for t in own)))
+    return found if all(shots for _, shots in found) else []
 
 
 def is_twirled(counts: Counts) -> bool:
