@@ -29,7 +29,8 @@ class Compiler:
         calibrated: Whether error rates are known for the gate that circuits are compiled to.
         twirled: Whether circuits are twirled.
         pulses: Whether their single-qubit pulses are twirled too.
-        ending: What may be done with the end of A.
+        ending: Whether the gates that write the flag may be merged with the oracle, which saves
+            gates in each iteration.
         compile: Returns a problem, compiled. It keeps the latest.
     """
 
@@ -48,8 +49,8 @@ class Compiler:
         self._spare, self.ending = spare, ending
         self.target = Target(target)
         self._ordered = not isinstance(qubits, Set)
-        # A virtual machine's stored calibration is a fair guide to its qubits and gates. It makes
-        # no prediction, for the sampler may be any other.
+        # A virtual machine's stored calibration is a fair guide to its qubits and gates. It is
+        # used for the layout only, and predicts no noise, since the sampler may be another machine.
         guide = properties or machines.stored_properties(target)
         self._entanglers = _entanglers(self.target.entanglers, gate, guide)
         self._guide = guide if guide and covers(guide, self._entanglers[0]) else None
@@ -58,10 +59,11 @@ class Compiler:
         self._named = self._candidates.named
         self.calibrated = properties is not None and self._guide is not None
         self.twirled = self._entanglers[0].name in GOOGLE_GATES if twirled is None else twirled
-        # Without symbols, a gateset's own compiler chooses the pulses.
+        # Pulses can be twirled only if the target takes single-qubit gates in a `form` whose angles
+        # we set. Otherwise Cirq's compiler for that gateset chooses them.
         self.pulses = pulses and self.twirled and self.target.form is not None
         self._errors = functools.lru_cache(maxsize=8)(self._errors_on)
-        # The terms of a sum take turns, so a cache that is too small for them would never hit.
+        # An observable's terms are compiled in a cycle, so a smaller cache would never hit.
         self.compile = functools.lru_cache(maxsize=256)(self._compile)
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -74,13 +76,13 @@ class Compiler:
         return Compiler(*self.__reduce__()[1][:-1], ending)  # type: ignore[call-arg]
 
     def with_a_spare(self) -> "Compiler | None":
-        """Returns a compiler like this one that may take one spare qubit, unless `spare` is set."""
+        """Returns a compiler like this one that may take one ancilla, unless `spare` is set."""
         if self._spare is not None:
             return None
         return Compiler(*self.__reduce__()[1][:-2], 1, self.ending)  # type: ignore[call-arg]
 
     def on(self, names: Sequence[str], spare: int) -> "Compiler":
-        """Returns a compiler like this one on the qubits of those names, with spares last."""
+        """Returns a compiler like this one on the qubits of those names, with ancillas last."""
         target, properties, _, *choices, _ = self._arguments
         offered = self.target.graph or self._measured or ()
         known = {str(qubit): qubit for qubit in offered}

@@ -2,6 +2,8 @@
 
 Paulis around each CZ merge into the single-qubit gates that are there anyway, and add no gate.
 They leave the errors of those gates in, which `quarter_turns` removes for one more pulse each.
+
+A slot is the one merged single-qubit gate that a wire has before each CZ, and at its end.
 """
 
 from typing import NamedTuple
@@ -29,7 +31,8 @@ def untwirled(circuit: Layered) -> Twirls:
 
 
 def draw(circuit: Layered, count: int, rng: np.random.Generator) -> Twirls:
-    """Returns `count` twirls of a closed circuit, with every CZ twirled independently."""
+    """Returns `count` twirls of a whole circuit, with every CZ twirled independently."""
+    # `ends` says what follows a slot: 0 or 1 for that side of a CZ, and 2 for no CZ.
     enter = rng.integers(4, size=(len(circuit.slots), count), dtype=np.uint8)
     enter[circuit.ends == 2] = 0
     # One more row, of identities, is what the index −1 of a wire's first slot finds.
@@ -52,7 +55,7 @@ def quarter_turns(exponents: np.ndarray, mirrored: np.ndarray) -> np.ndarray:
         mirrored: For each gate, whether to take the second form.
 
     Returns:
-        In the place of those three: the first turn's axis, the last Z, and the second turn's axis.
+        An array of the same shape: the first turn's axis, the last Z, and the second turn's axis.
     """
     x, z, axis = np.moveaxis(exponents, -1, 0)
     x, axis = np.where(mirrored, -x, x), axis + mirrored

@@ -1,7 +1,9 @@
 """The model of real noise: any Markovian error in each iteration, and readout error.
 
-`iteration_map` has its equations, and `prior` what is expected of their parameters. Two things are
-assumed here, because no count can measure them: the size of a coherent error, and that of a drift.
+`iteration_map` has its equations. Their parameters have a normal prior, which was measured on an
+ensemble of random circuits and noise (see `prior`). The size of a coherent error and that of a
+drift are assumed here. The parameters in `SHARED` are those of every model, and `STRAYS` are its
+readout errors. Throughout, ε = 1 − survival is the error of one iteration, and v = survival**depth.
 """
 
 import math
@@ -42,7 +44,7 @@ _MOST_DRIFT = 1.9  # At 2, the rate would reach 0 at one end of the run.
 _COHERENT_SHARE = {False: 1 / 2, True: 1 / 16}
 _LEAST_COHERENT_ERROR = 0.01  # A unitary error hardly shows in ε, so ε is taken as this at least.
 # The prior is scaled to one ε, and holds only near it. The fit may move ε by about itself and this.
-_LEAST_DOUBT = 0.1
+_LEAST_SURVIVAL_SPREAD = 0.1
 _DEAD = 1e-9  # The least survival, whose logarithm must be finite.
 
 
@@ -54,20 +56,25 @@ class HardwareModel(Model):
     exact = False
 
     def __init__(
-        self, counts: Counts, error: float = 0.0, turn: float = 0.0, prior: Prior | None = None
+        self,
+        counts: Counts,
+        error: float = 0.0,
+        coherent_shift: float = 0.0,
+        prior: Prior | None = None,
     ) -> None:
         """Makes the model of the device that `counts` came from.
 
         Args:
             counts: The counts, of which only the calibration and the description are read.
             error: About how large ε = 1 − survival is, which sets the scale of the prior.
-            turn: The standard deviation in θ of a coherent error that the device did not declare.
+            coherent_shift: The standard deviation in θ of a coherent error that the device did not
+                declare.
             prior: Takes the place of the measured prior.
         """
         super().__init__(counts)
         self._error, self._prior = error, prior or measured(evidence.is_twirled(counts))
-        # A device gives its coherent error as a bound on the turn 2θ, at two standard deviations.
-        self._turn = max(counts.coherent_error / 4, turn)
+        # A device gives its coherent error as a bound on the angle 2θ, at two standard deviations.
+        self._coherent_shift = max(counts.coherent_error / 4, coherent_shift)
 
         self.low[SURVIVAL], self.low[_DRIFT], self.high[_DRIFT] = _DEAD, -_MOST_DRIFT, _MOST_DRIFT
         shares = self._indices((*iteration_map.TIMING, *_LOSSES))
@@ -75,7 +82,7 @@ class HardwareModel(Model):
         self._set_prior(counts)
         self.precision[_DRIFT, _DRIFT] = _DRIFT_SPREAD**-2
         self.mean[SURVIVAL] = max(1 - error, _DEAD)
-        self.precision[SURVIVAL, SURVIVAL] = (_LEAST_DOUBT + error) ** -2
+        self.precision[SURVIVAL, SURVIVAL] = (_LEAST_SURVIVAL_SPREAD + error) ** -2
 
     def unknowns(self, kinds: Collection[int], *, amplified: bool = True) -> list[int]:
         # The survival matters at depth 0 too, since it sets the noise of A.
@@ -85,13 +92,14 @@ class HardwareModel(Model):
         return [*super().unknowns(kinds), *own, _DRIFT]
 
     def model_error(self, rows: Rows) -> Array:
-        fast, slow = self._prior.chance_error[rows.kind].T
-        return np.hypot(fast * self._error, slow * (1 - (1 - self._error) ** rows.depth))
+        transient, lasting = self._prior.probability_error[rows.kind].T
+        return np.hypot(transient * self._error, lasting * (1 - (1 - self._error) ** rows.depth))
 
     def systematics(self, x: Array) -> dict[str, float]:
+        # What the model leaves out moves the frequency too. Results call that "local noise".
         error = 1 - x[SURVIVAL]
         local = math.hypot(*self._prior.frequency_error * [error, error**2])
-        return {"local noise": local, "coherent error": self._turn}
+        return {"local noise": local, "coherent error": self._coherent_shift}
 
     def states(self, rows: Rows, x: Array, wanted: Sequence[int]) -> tuple[Array, Array]:
         # One copy of each point for each wanted parameter, which takes a complex step in it.
@@ -134,21 +142,21 @@ class HardwareModel(Model):
         if calibration:
             wrong, shots = np.transpose(calibration)
             mean[misreads] = wrong / shots
-            # Two more allow for a Poisson count's long upper tail.
+            # Two pseudocounts allow for a Poisson count's long upper tail.
             covariance[np.ix_(misreads, misreads)] = np.diag((wrong + 2) / shots**2)
         likely = (mean + np.sqrt(covariance.diagonal()))[misreads].mean()
         scales = units(prior.names, self._error, likely, counts.width or counts.qubits or 1)
         covariance *= np.outer(scales, scales)
-        # A coherent error turns A's state once and an iteration's at every depth.
+        # A coherent error shifts the frequency and the angle at depth 0 by different amounts.
         offsets = [prior.names.index(name) for name in _OFFSETS]
-        covariance[offsets, offsets] += (2 * self._turn) ** 2
+        covariance[offsets, offsets] += (2 * self._coherent_shift) ** 2
         own = self._indices(prior.names)
         self.mean[own] = np.clip(mean * scales, self.low[own], self.high[own])
         spreads = np.outer(*[np.sqrt(covariance.diagonal())] * 2)
         self.precision[np.ix_(own, own)] = np.linalg.inv(covariance / spreads) / spreads
 
 
-def usual_turn(counts: Counts, error: float) -> float:
+def usual_coherent_shift(counts: Counts, error: float) -> float:
     """Returns how far a coherent error may move θ, if all that is known of it is `error`.
 
     If a share f of the error ε is unitary, and spread evenly over the Pauli strings of d states, it
@@ -158,8 +166,8 @@ def usual_turn(counts: Counts, error: float) -> float:
     return math.sqrt(share * max(error, _LEAST_COHERENT_ERROR) / 64)
 
 
-def measured_turn(peaks: Peaks) -> float:
-    """Returns how far the θ of depth 0 is from that of the frequency; 0 if within two errors."""
+def measured_coherent_shift(peaks: Peaks) -> float:
+    """Returns |θ from depth 0 − θ from the frequency|, or 0 if that is within 2σ of 0."""
     place, offset = peaks.likelihood.free.index(_FLAG_OFFSET), float(peaks.best[_FLAG_OFFSET])
     variance = intervals.covariances(peaks, peaks.best[None])[0, place, place]
     return abs(offset) / 2 if offset**2 > 4 * variance else 0.0

@@ -13,11 +13,11 @@ from cirq_noisy_ae.inference.rows import Array
 from cirq_noisy_ae.inference.search import Peaks
 
 _SIDES = np.array([-1.0, 1.0])
-# On few shots, a free basis lets wrong peaks fit too well. Bartlett's correction for that is
-# 1 + this/shots, with the constant set by simulating `TwoStep` at 10 to 100 shots a depth.
+# On few shots, fitting the variational basis's overlaps and phase lets wrong maxima fit too well.
+# Bartlett's correction for that is 1 + this/shots, set by simulating `TwoStep` at 10 to 100 shots.
 _BASIS_SHOTS = 70
-# The likelihood's mean is this part of the way from the end to a deviance of 4: 0.40 with no rare
-# outcome seen, and 0.53 with one.
+# Near θ = 0, the likelihood-weighted mean of θ is about this share of its 2σ upper limit: 0.40 with
+# no rare outcome seen, and 0.53 with one. π/2 is alike.
 _MEAN = 0.47
 _NEAR_END = 0.2
 
@@ -82,16 +82,19 @@ def interval(peaks: Peaks, confidence: float, widen: float = 1.0) -> tuple[float
     if peaks.likelihood.rows.has_basis:
         widen *= min(1 + _BASIS_SHOTS / peaks.likelihood.shots.sum(), 2.5)
     ends = span(peaks, np.full(2, usual * widen))
-    # Where an end rests on a few rare events, the χ² cut-off covers too little: 85% at two
-    # expected events. With none seen, the exact cut-off is −2·ln α, and the excess dies quickly.
+    # Where a limit rests on a few rare events, the χ² cut-off covers too little: 85% at two
+    # expected events. With none, the exact cut-off is −2·ln α. More events bring it quickly down to
+    # χ²'s.
     exact = max(usual, -2 * math.log(1 - confidence))
     cutoffs = np.minimum(usual * (1 + 4 / _events(peaks, ends) ** 2), exact)
-    gain, chance_gain = _gain_over_noise(peaks, confidence)
+    gain, lucky_gain = _gain_over_noise(peaks, confidence)
+    # On the side that faces π/4, the cut-off is Davies's while pure noise fits nearly as well. It
+    # falls back to the usual one as the fit gains on pure noise.
     facing = int(peaks.best[THETA] < math.pi / 4)
-    cutoffs[facing] = max(cutoffs[facing], min(chance_gain, 2 * chance_gain - gain))
+    cutoffs[facing] = max(cutoffs[facing], min(lucky_gain, 2 * lucky_gain - gain))
     if cutoffs.max() > 1.002 * usual:
         ends = span(peaks, cutoffs * widen)
-    kept = [*ends[:, THETA], *[math.pi / 4] * (gain < chance_gain)]
+    kept = [*ends[:, THETA], *[math.pi / 4] * (gain < lucky_gain)]
     return float(min(kept)), float(max(kept))
 
 
@@ -103,6 +106,7 @@ def estimate(peaks: Peaks, ends: tuple[float, float]) -> float:
     """
     theta, low_side = float(peaks.best[THETA]), bool(peaks.best[THETA] < math.pi / 4)
     edge = 0.0 if low_side else math.pi / 2
+    # The share `_MEAN` holds only under the paper's noise, whose model has no priors.
     noisy = peaks.likelihood.model.exact and peaks.best[SURVIVAL] < 1
     if not noisy or not 2 * abs(theta - edge) < abs(ends[low_side] - edge) < _NEAR_END:
         return theta
@@ -111,7 +115,7 @@ def estimate(peaks: Peaks, ends: tuple[float, float]) -> float:
 
 
 def _gain_over_noise(peaks: Peaks, confidence: float) -> tuple[float, float]:
-    """Returns how much better the fit is than pure noise, and how much of that chance explains.
+    """Returns how much better the fit is than pure noise, and how much of that luck may explain.
 
     At θ = π/4 the flag reads 1/2 at any survival. A fit then picks the survival that suits the
     shot noise best, and the χ² cut-off covers only 81%. Davies's bound gives the right
@@ -148,7 +152,8 @@ def span(peaks: Peaks, cutoffs: Array, tolerance: float = 2e-4) -> Array:
     """Returns the parameters at the least and greatest θ whose deviance is within a cut-off.
 
     The root of the profile deviance is nearly linear in θ, so each side takes a few secant steps
-    outwards from its outermost open peak. A bracket catches the cases where it is not.
+    outwards from its outermost local maximum within the cut-off. A bracket catches the cases where
+    it is not.
     """
     excess = peaks.deviances - peaks.deviances[0]
     outermost = [

@@ -7,6 +7,10 @@ population outside the plane, u is the excess with flag 0 over that with flag 1.
 An error takes w to E·w. The paper's error leaves the maximally mixed state, (0, 0, 0, 0, 1), so it
 is the special case in which every free entry of E is 0.
 
+The readouts are the flag's, the paper's variational one, and two more. An echo ends its last
+iteration after A† and tests for all zeros. A reference circuit leaves the oracle out, and so shows
+the noise with no amplified signal. Each readout may see (z, x) turned by a small angle, its offset.
+
 Everything here is analytic in its arguments, so complex ones carry derivatives along.
 """
 
@@ -22,7 +26,7 @@ Numbers = npt.NDArray[Any]
 
 _AXES = "zxqu1"
 # The block of E on (z, x) is symmetric, since the rest is a rotation, which is a change of θ. Its
-# trace is 0, which defines the survival as the decay of the wave.
+# trace is 0, so that the survival (the paper's p) is the oscillation's damping per iteration.
 _ENTRIES = {
     f"error_{to}{source}": (_AXES.index(to), _AXES.index(source))
     for to in _AXES[:4]
@@ -37,7 +41,8 @@ and in the gates that read the flag out."""
 
 _IDENTITY = np.eye(5)
 _ORACLE = np.array([1.0, -1, 1, 1, 1])  # S_f, as a diagonal: it negates the coherence.
-# From w to the four numbers of `rows`. Only a flag readout sees u.
+# From w to what a readout sees: the populations of the bad and the good branch, their coherence,
+# and the weight of the maximally mixed state. Only a flag readout sees u.
 _IN_THE_PLANE = np.array([[1, 0, 1, 0, 0], [-1, 0, 1, 0, 0], [0, 1, 0, 0, 0], [0, 0, -2, 0, 2]]) / 2
 _OUTSIDE = np.outer([1, -1, 0, 0], _IDENTITY[3]) / 2
 
@@ -49,8 +54,8 @@ class Maps(NamedTuple):
         start: w after the first A.
         iteration: The step T of a circuit that amplifies.
         without_oracle: The step of a reference circuit.
-        reads: By kind of readout, the map from w to the four numbers of `rows`. An echo's holds its
-            last iteration, so that an echo takes one step fewer.
+        reads: By kind of readout, the map from w to what it sees. The echo's includes the circuit's
+            last iteration, so an echo takes one step fewer.
     """
 
     start: Numbers
@@ -60,7 +65,10 @@ class Maps(NamedTuple):
 
 
 def maps(p: Mapping[str, Numbers], kinds: set[int], good_fraction: float) -> Maps:
-    """Returns the maps that these kinds of readout need, for the parameters `p` by name."""
+    """Returns the maps that these kinds of readout need, for the parameters `p` by name.
+
+    `good_fraction` is the share g of the register's basis states that are good.
+    """
     theta, rate, error = p["theta"], -np.log(p["survival"]), _error(p)
     shares = np.array([p["early_share"], 1 - p["early_share"], p["first_share"], p["last_share"]])
     early, late, first, last = _noise(error, rate * shares)
@@ -71,7 +79,7 @@ def maps(p: Mapping[str, Numbers], kinds: set[int], good_fraction: float) -> Map
 
     reads = {}
     if kinds & {FLAG, REFERENCE}:
-        # Where few states are good, or few bad, the flag outside the plane has less room to vary.
+        # Outside the plane the flag reads good with a chance near g. Its variance scales u.
         room = 4 * good_fraction * (1 - good_fraction)
         read = (_IN_THE_PLANE + room * _OUTSIDE) @ _rotation(p["flag_offset"]) @ last
         reads = {FLAG: read, REFERENCE: read}

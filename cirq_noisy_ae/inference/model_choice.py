@@ -5,7 +5,11 @@ from typing import NamedTuple
 from cirq_noisy_ae import checks
 from cirq_noisy_ae.inference.counts import Counts
 from cirq_noisy_ae.inference.diagnosis import cautions, evidence, misfit
-from cirq_noisy_ae.inference.hardware import HardwareModel, measured_turn, usual_turn
+from cirq_noisy_ae.inference.hardware import (
+    HardwareModel,
+    measured_coherent_shift,
+    usual_coherent_shift,
+)
 from cirq_noisy_ae.inference.likelihood import EXACT, ROUGH, Likelihood
 from cirq_noisy_ae.inference.model import SURVIVAL, Model
 from cirq_noisy_ae.inference.paper_model import NoiselessModel, PaperModel
@@ -13,7 +17,7 @@ from cirq_noisy_ae.inference.sample import Sample
 from cirq_noisy_ae.inference.search import Peaks, maximize, refit
 
 MODELS = {model.name: model for model in (NoiselessModel, PaperModel, HardwareModel)}
-_ANY_TURN = 0.2  # A coherent error so large that its prior leaves it free.
+_ANY_SHIFT = 0.2  # A coherent error so large that its prior leaves it free.
 AUTO = "auto"
 MODEL_CHOICES = (AUTO, *MODELS)
 
@@ -56,21 +60,27 @@ def under_real_noise(paper: Peaks, counts: Counts, tolerance: float = EXACT) -> 
     and the hardware model's own fit a second.
     """
 
-    gone, usual = evidence.signal_is_gone(paper), usual_turn(counts, 1 - paper.best[SURVIVAL])
+    gone, usual = (
+        evidence.signal_is_gone(paper),
+        usual_coherent_shift(counts, 1 - paper.best[SURVIVAL]),
+    )
 
-    def under(peaks: Peaks, turn: float) -> Likelihood:
+    def under(peaks: Peaks, shift: float) -> Likelihood:
         # Pure noise is also what θ = π/4 reads at any survival, which a fit may have settled on.
         error = 1.0 if gone else 1 - float(peaks.best[SURVIVAL])
-        return peaks.likelihood.under(HardwareModel(counts, error, turn))
+        return peaks.likelihood.under(HardwareModel(counts, error, shift))
 
-    turn = usual * (counts.source == "table")
-    first = maximize(under(paper, turn), ROUGH)
-    peaks = refit(under(first, turn), first, tolerance)
+    shift = usual * (counts.source == "table")
+    first = maximize(under(paper, shift), ROUGH)
+    peaks = refit(under(first, shift), first, tolerance)
     check = misfit.check(peaks)
-    if check.coherent and not (turn or evidence.is_twirled(counts)):
-        turn, peaks = usual, refit(under(peaks, usual), peaks, tolerance)
+    if check.coherent and not (shift or evidence.is_twirled(counts)):
+        shift, peaks = usual, refit(under(peaks, usual), peaks, tolerance)
         check = misfit.check(peaks)
-    if turn and (seen := measured_turn(refit(under(peaks, _ANY_TURN), peaks, ROUGH))) > turn:
+    if (
+        shift
+        and (seen := measured_coherent_shift(refit(under(peaks, _ANY_SHIFT), peaks, ROUGH))) > shift
+    ):
         # The coherent error has shown itself, and so its size need not be assumed.
         peaks = refit(under(peaks, seen), peaks, tolerance)
         return Fit(peaks, misfit.check(peaks), (cautions.of_disagreement(seen),))

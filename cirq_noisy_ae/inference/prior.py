@@ -23,8 +23,8 @@ class Prior(NamedTuple):
         names: The parameters that it covers, each in the unit that `hardware.units` gives.
         mean: Their mean.
         covariance: Their covariance, which is widened already.
-        chance_error: By kind of readout, the standard deviation of a setting's true chances about
-            the model's. It has two parts that add in quadrature, in units of ε and of 1 − v.
+        probability_error: By kind of readout, the standard deviation of a setting's true chances
+            about the model's. It has two parts that add in quadrature, in units of ε and of 1 − v.
         frequency_error: That of the true θ about the model's, in parts of units ε and ε².
         widened_by: The cross-validated factor that is in each of those standard deviations.
     """
@@ -32,7 +32,7 @@ class Prior(NamedTuple):
     names: tuple[str, ...]
     mean: Array
     covariance: Array
-    chance_error: Array
+    probability_error: Array
     frequency_error: Array
     widened_by: float = 1.0
 

@@ -1,4 +1,7 @@
-"""The global search: starts from scans of θ, and then exact climbs."""
+"""The global search: scans of θ on a grid, and then a local maximisation from each dip.
+
+Here v = survival**depth. The overlaps and the phase are those of the variational readout's basis.
+"""
 
 import itertools
 import math
@@ -30,7 +33,7 @@ class Peaks:
 
 def maximize(likelihood: Likelihood, tolerance: float = EXACT) -> Peaks:
     """Returns the global maximum of `likelihood`, and the peaks that compete with it."""
-    # With a basis a second climb always follows, and finishes the best point.
+    # With variational counts a second pass always follows, and finishes the best point.
     first = ROUGH if likelihood.rows.has_basis else tolerance
     points, deviances = likelihood.maximize_from(_blind_starts(likelihood), tolerance=first)
     # The first scan was blurred by its coarse nuisance grid. Look again with the fitted values.
@@ -61,7 +64,7 @@ def refit(likelihood: Likelihood, peaks: Peaks, tolerance: float = EXACT) -> Pea
 def _ranked(likelihood: Likelihood, points: Array, deviances: Array) -> Peaks:
     order = np.argsort(deviances, kind="stable")
     points, deviances = points[order], deviances[order]
-    # The slope in θ can vanish at the ends of its range, so a climb only nears them.
+    # The slope in θ can vanish at the ends of its range, so a maximisation only nears them.
     end = points[0].copy()
     end[THETA] = math.pi / 2 * (end[THETA] > math.pi / 4)
     at_end = likelihood.deviance(end[None])[0]
@@ -79,7 +82,7 @@ def _differences(likelihood: Likelihood) -> tuple[Array, Array]:
 
 
 def _survivals(likelihood: Likelihood) -> Array:
-    """Returns survivals close enough that no depth's v skips more than about 0.1."""
+    """Returns survivals so close that no depth's v changes by over 0.1 between two."""
     if SURVIVAL not in likelihood.free or not likelihood.rows.depth.any():
         return np.ones(1)
     depths = likelihood.rows.depth[likelihood.rows.depth > 0]
@@ -87,13 +90,14 @@ def _survivals(likelihood: Likelihood) -> Array:
     return np.exp(-rates)
 
 
-def _blind_starts(likelihood: Likelihood, basis_blur: float = 0.1) -> Array:
+def _blind_starts(likelihood: Likelihood, basis_error: float = 0.1) -> Array:
     """Scans θ, the survival and the phase together."""
     rows = likelihood.rows
     phases = _PHASES if rows.has_basis else _PHASES[:1]
     survivals = _survivals(likelihood)
     v = survivals[:, None] ** rows.depth
-    # What the first two outcomes hold beyond noise is v·overlap², so overlaps need no grid.
+    # The outcomes λ0 and λ1 together have the chance v·overlap², beyond what the maximally mixed
+    # state gives them. So the overlaps need no grid.
     held = likelihood.observed[:2].sum(axis=0) / likelihood.shots - (1 - v) * rows.mix[:2].sum(0)
     size = np.clip(held, 0, v)
     difference, variance = _differences(likelihood)
@@ -101,14 +105,15 @@ def _blind_starts(likelihood: Likelihood, basis_blur: float = 0.1) -> Array:
     cosine = np.repeat(size * np.cos(2 * rows.angle * rows.variational), len(phases), axis=0)
     aligned = np.sin(2 * rows.angle) * rows.variational * np.cos(phases[:, None] - rows.phase)
     sine = (size[:, None] * aligned).reshape(cosine.shape)
-    blur = 0.02**2 + basis_blur**2 * rows.variational + 0.08**2 * (not likelihood.model.exact)
-    thetas, samples, step = scan(rows.turns, offset, cosine, sine, variance + blur, 1.0)
+    # The scan adds a variance to each row, for all that its grid and its model leave out.
+    added = 0.02**2 + basis_error**2 * rows.variational + 0.08**2 * (not likelihood.model.exact)
+    thetas, samples, step = scan(rows.turns, offset, cosine, sine, variance + added, 1.0)
 
     starts = np.tile(likelihood.model.mean, (len(thetas), 1))
     starts[:, THETA], starts[:, SURVIVAL] = thetas, survivals[samples // len(phases)]
     if rows.has_basis:
         starts[:, PHASE] = phases[samples % len(phases)] + 0.1
-    # Two peaks can mirror each other inside one grid step, so the best start from both sides.
+    # Two peaks can mirror each other inside one grid step, so start on both sides of the best two.
     twins = starts[:2].copy()
     starts[:2, THETA] -= 0.45 * step
     twins[:, THETA] += 0.45 * step
@@ -132,7 +137,7 @@ def _blind_starts(likelihood: Likelihood, basis_blur: float = 0.1) -> Array:
 
 
 def _mirrored_phase(likelihood: Likelihood, best: Array) -> Array:
-    """Returns `best` with the phase error of the main readout reversed, which that cannot see."""
+    """Returns `best` with φ − φ̂ negated for the main setting, whose chances are even in that."""
     rows, mirrored = likelihood.rows, best.copy()
     mirrored[PHASE] = 2 * rows.phase[np.argmax(likelihood.shots * rows.variational)] - best[PHASE]
     return mirrored
@@ -141,7 +146,7 @@ def _mirrored_phase(likelihood: Likelihood, best: Array) -> Array:
 def _poor_basis_starts(likelihood: Likelihood) -> Array:
     """Returns many more starts, for a misfit that very unequal overlaps may have misled us to."""
     starts = []
-    for start in _blind_starts(likelihood, basis_blur=0.7):
+    for start in _blind_starts(likelihood, basis_error=0.7):
         for overlaps, turn in itertools.product(((0.95, 0.4), (0.4, 0.95)), (0, 2.1, 4.2)):
             starts.append(start.copy())
             starts[-1][PHASE] += turn
@@ -155,13 +160,13 @@ def _informed_starts(likelihood: Likelihood, best: Array, known: Array) -> Array
     offset, cosine, sine = _harmonics(likelihood, best)
     difference, variance = _differences(likelihood)
     size = np.hypot(cosine, sine)
-    blur = (0.02 * size * (len(likelihood.free) > 1)) ** 2
+    added = (0.02 * size * (len(likelihood.free) > 1)) ** 2
     thetas, _, step = scan(
         likelihood.rows.turns,
         (difference - offset)[None],
         cosine[None],
         sine[None],
-        variance + blur,
+        variance + added,
         size,
     )
     thetas = thetas[np.abs(thetas[:, None] - known).min(axis=1) > step]
@@ -173,7 +178,7 @@ def _informed_starts(likelihood: Likelihood, best: Array, known: Array) -> Array
 def _harmonics(likelihood: Likelihood, x: Array) -> tuple[Array, Array, Array]:
     """Returns a, b and c such that P(first) − P(second) = a + b·cos 2Nθ + c·sin 2Nθ, near `x`.
 
-    The wave is the paper's. What else a model has goes into a, as if θ did not move it.
+    b and c are those of the paper's noise. What else a model has goes into a, as a constant.
     """
     rows, v = likelihood.rows, x[SURVIVAL] ** likelihood.rows.depth
     c0, c1, aligned = np.where(

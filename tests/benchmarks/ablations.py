@@ -111,7 +111,7 @@ def not_widened(own):
     factor = own.widened_by
     return own._replace(
         covariance=own.covariance / factor**2,
-        chance_error=own.chance_error / factor,
+        probability_error=own.probability_error / factor,
         frequency_error=own.frequency_error / factor,
     )
 
@@ -128,16 +128,22 @@ RULES = {
     "The factor that widens the prior": (damping, lambda: with_prior(not_widened)),
     "The model's error in a setting's chance": (
         many_shots,
-        lambda: with_prior(lambda own: own._replace(chance_error=0 * own.chance_error)),
+        lambda: with_prior(lambda own: own._replace(probability_error=0 * own.probability_error)),
     ),
     "The model's error in the frequency": (
         many_shots,
         lambda: with_prior(lambda own: own._replace(frequency_error=0 * own.frequency_error)),
     ),
     "The drift": (drift, without(hardware, "_DRIFT_SPREAD", 1e-6)),
-    "The prior on the survival": (short_table, without(hardware, "_LEAST_DOUBT", 1e3)),
-    "A table's coherent error": (small_turn, without(model_choice, "usual_turn", lambda *_: 0.0)),
-    "Measuring that error": (large_turn, without(model_choice, "measured_turn", lambda _: 0.0)),
+    "The prior on the survival": (short_table, without(hardware, "_LEAST_SURVIVAL_SPREAD", 1e3)),
+    "A table's coherent error": (
+        small_turn,
+        without(model_choice, "usual_coherent_shift", lambda *_: 0.0),
+    ),
+    "Measuring that error": (
+        large_turn,
+        without(model_choice, "measured_coherent_shift", lambda _: 0.0),
+    ),
     "Covering the hardware model in doubt": (
         short_table,
         without(analysis, "_covering", lambda a, *_: a),

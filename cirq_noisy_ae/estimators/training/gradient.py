@@ -94,9 +94,9 @@ class Descent:
         x, late = self._run.fit().best, readings[len(readings) // 2 :]
         shots: Array = np.sum([each.shots for each in late], axis=0)
         misses = np.sum([each.misses for each in late], axis=0)
-        purity = tomography.branch_shares(x[THETA], x[SURVIVAL], np.array([depth]))[1][:, 0]
-        of_noise = shots * (1 - purity) * (1 - 0.5**size)
-        least_loss = (misses - of_noise - 2 * np.sqrt(misses + 1)) / (shots * purity + 1)
+        signal = tomography.branch_shares(x[THETA], x[SURVIVAL], np.array([depth]))[1][:, 0]
+        of_noise = shots * (1 - signal) * (1 - 0.5**size)
+        least_loss = (misses - of_noise - 2 * np.sqrt(misses + 1)) / (shots * signal + 1)
         price = ansatz_fit.loss_per_layer(self._run, deeper, x[SURVIVAL])
         return bool(least_loss.max() > _TOLERATED_LOSS + price)
 

@@ -75,6 +75,6 @@ def cheapest_depths(x: Array, deepest: int) -> tuple[list[int], Array]:
     A small θ rarely shows the good branch at depth 0, and a few iterations make it likely.
     """
     depths = np.unique(np.round(np.geomspace(1, deepest + 1, 40)) - 1)
-    share, purity = tomography.branch_shares(x[THETA], x[SURVIVAL], depths)
-    cost = (2 * depths + 1) / (share * purity**2)
+    share, signal = tomography.branch_shares(x[THETA], x[SURVIVAL], depths)
+    cost = (2 * depths + 1) / (share * signal**2)
     return [int(depths[place]) for place in cost.argmin(axis=1)], cost.min(axis=1)

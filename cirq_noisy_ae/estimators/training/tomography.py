@@ -28,8 +28,8 @@ MOST_QUBITS = 8
 def probes(size: int, entangled: bool, real: bool) -> tuple[Probe, ...]:
     """Returns probes that fix a product state, or any pure state if `entangled`.
 
-    Each three give every qubit three directions at right angles. The first three are the axes, and
-    the rest are in general position, where no symmetry of a state can hide from them.
+    Each triple of probes gives every qubit three directions at right angles. The first three are
+    the axes, and the rest are in general position, where no symmetry of a state can hide from them.
     """
     triples = 1 if not entangled or size < 2 else 2 * size - 2
     found = []
@@ -63,7 +63,7 @@ def undoing(directions: Array) -> Probe:
 def probe_jobs(register: Register, depth: int, shots: int, chosen: Sequence[Probe]) -> list[Job]:
     """Returns jobs that share `shots` at `depth` evenly among the probes."""
     circuit, names = Ansatz(1).circuit(register), Ansatz(1).symbols(len(register))
-    # Which probes get the odd shots moves on with the depth, so a few shots still reach them all.
+    # Leftover shots rotate among the probes with the depth, so a few shots still reach them all.
     shares = np.roll([(shots + k) // len(chosen) for k in range(len(chosen))], 5 * depth)
     return [
         Job(
@@ -78,7 +78,7 @@ def probe_jobs(register: Register, depth: int, shots: int, chosen: Sequence[Prob
 
 
 def branch_shares(theta: float, survival: float, depths: Array) -> tuple[Array, Array]:
-    """Returns, by branch and depth, the chance of a shot in that branch and the part not noise."""
+    """Returns, by branch and depth, the chance of that branch and P(no error | that branch)."""
     v, good = survival**depths, np.sin((2 * depths + 1) * theta) ** 2
     clean = v * np.array([1 - good, good]) + 1e-12
     total = clean + (1 - v) / 2
@@ -94,19 +94,19 @@ class Branch:
         probe: For each observation, its probe.
         bitstring: For each observation, the register's bitstring.
         weight: For each observation, its effective number of shots.
-        purity: The share of those shots that are not noise.
+        signal: The share of those shots that are not noise.
     """
 
     probes: Array
     probe: np.ndarray
     bitstring: np.ndarray
     weight: Array
-    purity: float
+    signal: float
 
     @property
     def clean_shots(self) -> float:
         """About how many noiseless shots these are worth."""
-        return float(self.weight.sum() * self.purity**2)
+        return float(self.weight.sum() * self.signal**2)
 
     def bloch_vectors(self) -> Array:
         """Returns each qubit's Bloch vector, by least squares."""
@@ -116,7 +116,7 @@ class Branch:
         signs = 1 - 2 * (self.bitstring[:, None] >> places & 1).astype(float)
         normal = np.einsum("o,oqa,oqb->qab", self.weight, axes, axes) + 0.5 * np.eye(3)
         moments = np.einsum("o,oq,oqa->qa", self.weight, signs, axes)
-        return np.linalg.solve(normal, moments[..., None])[..., 0] / self.purity
+        return np.linalg.solve(normal, moments[..., None])[..., 0] / self.signal
 
     def state(self, real: bool) -> np.ndarray:
         """Returns the pure state of greatest likelihood, by Fisher scoring."""
@@ -128,18 +128,18 @@ class Branch:
         rows, seen = rows.reshape(-1, dimension), table.ravel()
         rows = rows.real if real else rows
         # A little noise is always allowed for, so that one misread shot cannot be impossible.
-        purity = min(self.purity, 1 - dimension / (seen.sum() + 4 * dimension))
-        floor = (1 - purity) / dimension
+        signal = min(self.signal, 1 - dimension / (seen.sum() + 4 * dimension))
+        floor = (1 - signal) / dimension
 
         def log_likelihood(state: np.ndarray) -> float:
-            return float(seen @ np.log(purity * np.abs(rows @ state) ** 2 + floor))
+            return float(seen @ np.log(signal * np.abs(rows @ state) ** 2 + floor))
 
         def maximise(state: np.ndarray) -> tuple[float, np.ndarray]:
             likelihood, damping = log_likelihood(state), 1.0
             for _ in range(60):
                 amplitudes = rows @ state
-                chances = purity * np.abs(amplitudes) ** 2 + floor
-                slope = 2 * purity * amplitudes.conj()[:, None] * rows
+                chances = signal * np.abs(amplitudes) ** 2 + floor
+                slope = 2 * signal * amplitudes.conj()[:, None] * rows
                 slope -= np.outer(slope @ state, state.conj())
                 slopes = slope if real else np.hstack([slope.real, -slope.imag])
                 gradient = (seen / chances) @ slopes
@@ -182,8 +182,8 @@ def branches(tallies: Iterable[Tally], theta: float, survival: float, size: int)
     found = []
     for branch in range(2):
         probe, depth, bitstring, count = table[table[:, 2] & 1 == branch].T
-        purity = branch_shares(theta, survival, depth.astype(float))[1][branch]
-        weight = count.astype(float) * purity
-        mean = float(weight @ purity / weight.sum()) if len(weight) else 1.0
+        signal = branch_shares(theta, survival, depth.astype(float))[1][branch]
+        weight = count.astype(float) * signal
+        mean = float(weight @ signal / weight.sum()) if len(weight) else 1.0
         found.append(Branch(angles, probe.astype(int), bitstring >> 1, weight / mean, mean))
     return found
