@@ -13,7 +13,7 @@ SECTIONS = {
     "Problems": "Problem read_problem sine_integral expectation integral observable european_call "
     "from_qiskit true_theta true_value",
     "Quantities": "Quantity quantile tail_mean CombinedResult",
-    "Devices": "Device Limits Depolarizing GateNoise",
+    "Devices": "Device Price Limits Depolarizing GateNoise",
     "Methods": "Adaptive MLAE TwoStep Iterative Ansatz Basis",
     "Your own method": "Method Run Job",
     "Results": "Result Plan Counts Setting",

@@ -106,7 +106,7 @@ def example_credit():
     left.set(xlabel="Loss x", ylabel="P(loss > x)", yscale="log", xlim=(0, 16), ylim=(1e-4, 0.6))
     left.set_title(f"The value at risk is {ex.at_risk.value:g}")
     left.legend(frameon=False, loc="lower left")
-    costs(right, ex.beyond, ex.beyond_deviation, "")
+    costs(right, ex.beyond, (0.0073 * (1 - 0.0073)) ** 0.5, "")
     right.set_title("The chance of losing more than that")
     return figure
 

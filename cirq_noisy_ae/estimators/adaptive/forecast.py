@@ -127,9 +127,8 @@ def _forecast(of: Forecaster, budget: float) -> Forecast:
     )
     model = _model(of, max(calibration, 1))
     calibration *= not model.exact
-    designed = _designed(
-        budget - 2 * calibration * of.calibration_shot * of.priced, tariff, best, climb
-    )
+    on_circuits = budget - 2 * calibration * of.calibration_shot * of.priced
+    designed = _designed(on_circuits, tariff, best, climb)
     # Noise flattens every curve at the ends of θ's range, so the slope that counts there is the
     # one halfway to the interval's far end.
     error = guess = 0.5 / math.sqrt(budget)
@@ -159,9 +158,11 @@ def _forecast(of: Forecaster, budget: float) -> Forecast:
     deepest = int(max(*rows.depth[each >= 0.01 * each.sum()], *ladder))
     shots, queries, cost = each.sum(), budget, budget
     if tariff != Tariff():
-        # The shots that are not the design's are those of the first ladder and the climb.
-        shots += sum(ladder.values())
-        queries = each @ rows.queries + sum((2 * m + 1) * n for m, n in ladder.items())
+        # The other shots are the first ladder's and the climb's, which are fairly shallow.
+        fixed = tariff.overhead * (_priced_rounds(budget, tariff, best) - 1)
+        length = min(depth, opening.first_depth(tariff)) + 1
+        climbing = max(on_circuits - designed - fixed, 0) / tariff.of(length)
+        shots, queries = shots + climbing, each @ rows.queries + climbing * length
     elif of.fees != Tariff():
         cost = each @ of.fees.of(rows.queries) + sum(ladder.values()) * max(of.fees.shot, 0)
         cost += 2 * calibration * of.calibration_shot

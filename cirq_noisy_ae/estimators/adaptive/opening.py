@@ -98,7 +98,8 @@ def _calibration_shots(allowed: Allowed, plain: float, least: float) -> int:
     if allowed.cap < tariff.round + 4 * tariff.setting:
         return 0
     # Amplifying may reach ε for about √plain, in a few rounds that each cost `least` or more.
-    budget = min(plain if shallow else max(10 * math.sqrt(plain), 4 * least), allowed.cap)
+    # Later rounds add to the calibration if the run takes longer.
+    budget = min(plain if shallow else max(math.sqrt(plain), 4 * least), allowed.cap)
     free = noise_checks.calibration_shots(min(plain, allowed.cap))
     return calibration_for(free, budget, allowed.calibration_shot, shallow=shallow)
 

@@ -178,3 +178,33 @@ def test_the_climb_ends_where_the_allowance_outweighs_the_shot_noise():
     on = nae.Device(cirq.Simulator(seed=0), target=cirq.CZTargetGateset(), twirls=0)
     result = nae.estimate(nae.sine_integral(1, 0.5), on, nae.Adaptive(queries=10**6), seed=0)
     assert max(tally.setting.depth for tally in result.counts) < 150
+
+
+@pytest.mark.parametrize("survival", [0.95, 1.0])
+def test_a_relative_epsilon_is_a_share_of_a_rare_events_chance(survival):
+    rare, method = (
+        nae.expectation([0.999, 0.001], [0, 1]),
+        nae.Adaptive(epsilon=0.05, relative=True),
+    )
+    results = repeated(rare, method, 10, device(survival))
+    shares = [np.ptp(result.value_interval) / 2 / result.value for result in results]
+    assert max(shares) <= 0.05 and np.median(shares) > 0.03
+    assert np.mean([result.value for result in results]) == pytest.approx(1e-3, rel=0.03)
+
+
+def test_a_relative_epsilon_of_a_value_that_may_be_zero_ends_at_the_cap():
+    method = nae.Adaptive(epsilon=0.05, relative=True, queries=10**4)
+    result = nae.estimate(nae.expectation([0.5, 0.5], [-1, 1]), device(), method, seed=0)
+    assert 9000 < result.queries <= 10**4 and "may be 0" in result.warnings[-1]
+    with pytest.raises(nae.InputError, match="Give epsilon too"):
+        nae.Adaptive(relative=True)
+
+
+def test_a_poor_gain_names_both_baselines():
+    # At a probability of 1/2, errors in A do not bias plain sampling, so nothing is to be gained.
+    on, problem = (
+        nae.Device(noise=nae.GateNoise(0.1, 0, 0.02)),
+        branches.haar_problem(math.pi / 4, 2, 0),
+    )
+    told = " ".join(nae.estimate(problem, on, nae.Adaptive(queries=10**4), seed=0).warnings)
+    assert "with no noise" in told and "readout corrected" in told

@@ -1,6 +1,8 @@
 """Plans spend nothing, count the gates that are sent, and forecast what runs then do."""
 
 import json
+import pickle
+import re
 
 import cirq
 import cirq_ionq
@@ -130,3 +132,91 @@ def test_a_readout_that_tells_nothing_is_forecast_so():
 def test_amplifying_does_not_pay_where_the_gates_leave_no_signal():
     plan = nae.plan(SINE, nae.Device.virtual("weber"), survival=0.04)
     assert (plan.best_depth, plan.gain, plan.amplifying_pays) == (0, 1, False)
+
+
+def gate_noise(rate, **options):
+    return nae.Device(noise=nae.GateNoise(rate, rate / 10, 0.01), **options)
+
+
+def test_it_says_when_noiseless_sampling_would_win():
+    plan = nae.plan(nae.sine_integral(4, 0.5), gate_noise(1e-2), queries=10**6, probability=0.079)
+    plain = 0.079 * 0.921 * (1.959964 / plan.epsilon) ** 2
+    assert plan.sampling_queries == pytest.approx(plain, abs=1) and plain < 10**5
+    assert "times fewer" in str(plan) and "against plain sampling on this device" in str(plan)
+    assert "break-even" in plan._repr_html_()
+
+
+def test_a_readout_error_alone_gives_no_gain_from_bias():
+    plans = [
+        nae.plan(SINE, nae.Device(noise=nae.GateNoise(readout=error)), survival=0.9, queries=10**6)
+        for error in (0, 0.02)
+    ]
+    assert plans[1].gain == pytest.approx(plans[0].gain, rel=0.2)
+
+
+@pytest.mark.parametrize("rate", [1e-5, 1e-3, 0.1])
+@pytest.mark.parametrize("problem", [SINE, SINE - problem_at(0.5)], ids=["problem", "sum"])
+def test_at_the_break_even_a_plan_needs_the_queries_of_plain_sampling(problem, rate):
+    plan = nae.plan(problem, gate_noise(rate), queries=10**5, probability=0.2)
+    assert pickle.loads(pickle.dumps(plan)).break_even == plan.to_dict()["break_even"]
+    even = nae.plan(
+        problem, gate_noise(plan.break_even), queries=plan.sampling_queries, probability=0.2
+    )
+    assert even.epsilon == pytest.approx(plan.epsilon, rel=0.1)
+
+
+def test_there_is_no_break_even_without_error_rates_or_a_readout():
+    deaf = nae.Device(noise=nae.GateNoise(1e-3, readout=0.5))
+    for device in (None, nae.Device(noise=nae.Depolarizing(0.9)), deaf):
+        assert nae.plan(SINE, device).break_even is None
+
+
+def test_the_deepest_circuit_is_counted():
+    plan = nae.plan(SINE, device := gate_noise(1e-2))
+    deepest = device.circuit(SINE, plan.greatest_depth)
+    assert plan.two_qubit_gates_in_deepest_circuit == two_qubit_gates(deepest)
+    assert plan.best_depth <= plan.greatest_depth
+
+
+def test_a_target_with_no_noise_is_said_to_be_noiseless():
+    plan = nae.plan(SINE, nae.Device(target=cirq_ionq.ForteNativeGateset()))
+    assert "noiseless simulation" in plan.warnings[0] and not nae.plan(SINE).warnings
+
+
+def test_it_says_what_a_spare_qubit_would_save():
+    qubits = cirq.LineQubit.range(14)
+    layers = [
+        cirq.ry(0.3).on_each(qubits),
+        map(cirq.CX, qubits, qubits[1:]),
+        cirq.ry(0.4)(qubits[-1]),
+    ]
+    problem = nae.Problem(cirq.Circuit(layers), flag=qubits[-1])
+    bare, spare = (nae.plan(problem, gate_noise(1e-4, spare=n), epsilon=1e-4) for n in (None, 1))
+    told = float(re.search(r"about (\S+) times the queries", bare.warnings[0])[1])
+    assert told == pytest.approx(bare.queries / spare.queries, rel=0.15) and not spare.warnings
+
+
+def test_it_says_where_a_run_would_give_up():
+    device = nae.Device(noise=nae.Depolarizing(0.95))
+    assert "gives up" in nae.plan(SINE, device, epsilon=1e-6).warnings[0]
+    assert not nae.plan(SINE, device, epsilon=1e-6, queries=10**13).warnings
+
+
+def test_cost_and_epsilon_are_each_others_inverse():
+    device = gate_noise(2e-3, price=nae.Price(shot=3.5e-4, job=2))
+    plan = nae.plan(SINE, device, cost=60)
+    assert plan.cost == pytest.approx(60) and 0.6 * 60 < plan.shots * 3.5e-4 < 60
+    assert nae.plan(SINE, device, epsilon=plan.epsilon).cost == pytest.approx(60, rel=0.15)
+    capped = nae.plan(SINE, device, epsilon=plan.epsilon, cost=20)
+    assert capped.cost == pytest.approx(20) and "needs a cost of about" in capped.warnings[0]
+    assert nae.plan(SINE, device, cost=60, queries=10**4).queries == 10**4
+
+
+def test_a_relative_epsilon_is_a_share_of_the_guessed_value():
+    device = nae.Device(noise=nae.Depolarizing(0.95))
+    for problem, value in ((SINE, 0.01), (3 * SINE - problem_at(0.5), 0.02)):
+        plan = nae.plan(problem, device, epsilon=0.05, relative=True, probability=0.01)
+        assert plan.epsilon == pytest.approx(0.05 * value, rel=0.1)
+    assert "taken as 0.5" in nae.plan(SINE, device, epsilon=0.05, relative=True).warnings[0]
+    with pytest.raises(nae.InputError, match="The value is 0"):
+        nae.plan(SINE - 0.5, device, epsilon=0.05, relative=True)

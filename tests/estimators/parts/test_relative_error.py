@@ -37,7 +37,9 @@ def test_the_half_width_is_a_share_of_the_value(problem, truth, options):
 
 def test_it_costs_about_what_the_same_absolute_half_width_does():
     spent = [
-        sum(nae.estimate(SECOND - FIRST, noisy(s), method, seed=s).queries for s in range(2))
+        np.median(
+            [nae.estimate(SECOND - FIRST, noisy(s), method, seed=s).queries for s in range(5)]
+        )
         for method in (Relative(epsilon=0.05), nae.Adaptive(epsilon=0.025))
     ]
     assert spent[0] == pytest.approx(spent[1], rel=0.35)

@@ -28,6 +28,7 @@ def test_the_sample_with_a_spare_qubit_still_loads():
     "changes",
     [
         {},
+        {"cost": 12.5},
         {"counts": attrs.evolve(COUNTS, spare=("q(4, 5)", "q(5, 5)"))},
         {"survival": None, "query_limit": None, "shot_error": math.inf, "warnings": ()},
         {"theta": np.float32(0.32), "degrees_of_freedom": np.int64(2), "seeds": {"a": np.int8(1)}},
@@ -44,6 +45,7 @@ def test_loads_back_equal_from_strict_json(tmp_path, changes):
 def test_every_field_is_stored():
     assert set(attrs.fields_dict(Result)) - {"basis"} <= set(RESULT.to_dict())
     with_spare = attrs.evolve(COUNTS, spare=("q(4, 5)",), overlap_shots=((90, 1), (40, 0)))
+    with_spare = attrs.evolve(with_spare, width=5, warnings=("Amiss.",), source="table")
     assert set(attrs.fields_dict(Counts)) == set(records.dump_counts(with_spare))
 
 
