@@ -209,9 +209,9 @@ class Backend(abc.ABC):
         """Returns how many jobs of a service a round takes whose settings have these `shots`."""
         return 0
 
-    def rounded(self, jobs: Sequence[Job]) -> list[Job]:
-        """Returns jobs with nearly the same shots and no more queries, if those go out better."""
-        return list(jobs)
+    def rounded(self, jobs: Sequence[Job]) -> list[int]:
+        """Returns nearly the jobs' shots, for no more queries, if those go out in fewer jobs."""
+        return [job.shots for job in jobs]
 
     def names(self) -> tuple[str, str]:
         """Returns the service that a journal must keep to, and a sampler that it had better."""

@@ -106,7 +106,13 @@ def prepared(driver: Driver, problem: Problem, jobs: Sequence[Job], *, loose: bo
             attrs.evolve(job, most_twirls=job.most_twirls or count)
             for job, count in zip(jobs, counts, strict=True)
         ]
-    return driver.backend.rounded(jobs) if loose else jobs
+    return rounded(driver, [jobs])[0] if loose else jobs
+
+
+def rounded(driver: Driver, batches: Sequence[Sequence[Job]]) -> list[list[Job]]:
+    """Returns the jobs of batches that go out together, with shots that take few service jobs."""
+    shots = iter(driver.backend.rounded([job for jobs in batches for job in jobs]))
+    return [[attrs.evolve(job, shots=n) for job in jobs if (n := next(shots))] for jobs in batches]
 
 
 def scaled(jobs: Iterable[Job], factor: float) -> list[Job]:

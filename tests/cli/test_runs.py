@@ -72,7 +72,7 @@ def test_a_circuit_file(run, marks, probability):
 
 def test_a_journal_resumes_and_fits_as_its_run_did(run, monkeypatch):
     first = run(f"{MLAE} --journal run.jsonl --save r.json --confidence 0.9")
-    monkeypatch.setattr(Driver, "run", _raises(AssertionError("A batch was repeated.")))
+    monkeypatch.setattr(Driver, "run_together", _raises(AssertionError("A batch was repeated.")))
     assert "90% interval" in first.out
     assert run(f"{MLAE} --journal run.jsonl --confidence 0.9").out == first.out
     assert run("fit run.jsonl").out == run("fit r.json").out == first.out
@@ -105,7 +105,7 @@ def test_a_journal_resumes_and_fits_as_its_run_did(run, monkeypatch):
     ],
 )
 def test_bad_input_exits_2_before_any_shot(run, monkeypatch, line, cause):
-    monkeypatch.setattr(Driver, "run", _raises(AssertionError("A shot was spent.")))
+    monkeypatch.setattr(Driver, "run_together", _raises(AssertionError("A shot was spent.")))
     ended = run(line)
     assert (ended.status, ended.out) == (2, "") and cause in ended.err
 
@@ -122,7 +122,7 @@ def test_bad_input_exits_2_before_any_shot(run, monkeypatch, line, cause):
 )
 def test_other_failures_are_a_sentence_and_a_status(run, monkeypatch, error, status, words):
     monkeypatch.delenv(DEBUG, raising=False)
-    monkeypatch.setattr(Driver, "run", _raises(error))
+    monkeypatch.setattr(Driver, "run_together", _raises(error))
     ended = run(f"{MLAE} --journal run.jsonl")
     assert ended.status == status and words in ended.err and "Traceback" not in ended.err
 
@@ -172,7 +172,7 @@ def test_a_trained_basis_serves_an_estimate(run):
 
 
 def test_plan_spends_nothing_and_writes_circuits(run, monkeypatch):
-    monkeypatch.setattr(Driver, "run", _raises(AssertionError("A shot was spent.")))
+    monkeypatch.setattr(Driver, "run_together", _raises(AssertionError("A shot was spent.")))
     line = "plan sine --n 1 --survival 0.9 --epsilon 0.005"
     document = json.loads(run(f"{line} --json --circuits c --format qasm --depths 0,2").out)
     assert document["survival"] == 0.9 and document["two_qubit_gates_per_iteration"] > 0

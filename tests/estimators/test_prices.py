@@ -217,3 +217,17 @@ def test_the_command_line_and_studies_take_prices(capsys, tmp_path):
     rows = nae.sweep(study, tmp_path, workers=1)
     assert (rows["cost_spent"] == 2 * rows["shots_spent"]).all()
     assert rows["cost_spent"].between(0.9 * rows["cost"], rows["cost"]).all()
+
+
+def test_the_terms_of_a_sum_share_one_job_where_shots_must_be_equal(tmp_path):
+    price, limits = nae.Price(job=2, shot=2e-3), nae.Limits(equal_shots=True)
+    device, method = (
+        nae.Device(Till(price), limits=limits, price=price),
+        nae.Adaptive(cost=12, max_depth=3),
+    )
+    result = nae.estimate(ENERGY, device, method, seed=1, journal=tmp_path / "journal")
+    assert device.driver.sent.jobs <= 1 + max(part.counts.rounds for part in result.parts.values())
+    with pytest.warns(UserWarning, match="Nothing was run"):
+        again = nae.estimate(ENERGY, device, method, journal=tmp_path / "journal")
+    assert again.cost == result.cost <= 12
+    assert all(nae.plan(ENERGY, device, cost=cost).cost <= cost for cost in (2.01, 12))

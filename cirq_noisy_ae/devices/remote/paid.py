@@ -128,11 +128,10 @@ class PaidBackend(Backend):
         ]
         return len(dispatch.requests(programs, self.limits, steps))
 
-    def rounded(self, jobs: Sequence[Job]) -> list[Job]:
+    def rounded(self, jobs: Sequence[Job]) -> list[int]:
         """Makes the shots multiples of one number, where that saves a job."""
         shots, queries = [job.shots for job in jobs], [job.setting.queries for job in jobs]
-        shots = self._rounded(shots, queries, self._twirls(jobs))
-        return [attrs.evolve(job, shots=n) for job, n in zip(jobs, shots, strict=True) if n]
+        return self._rounded(shots, queries, self._twirls(jobs))
 
     def warnings(self, problem: Problem, counts: Counts) -> list[str]:
         """Returns what the service has to say of the deepest circuit that ran."""

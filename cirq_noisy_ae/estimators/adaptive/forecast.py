@@ -168,7 +168,7 @@ def _forecast(of: Forecaster, budget: float) -> Forecast:
         cost += 2 * calibration * of.calibration_shot
         # Such a run's first round costs twice its overhead, and it does not hurry after that.
         cost += of.fees.overhead * (2 + _priced_rounds(cost + 8 * of.fees.overhead, of.fees, depth))
-    rounds = _rounds(round(queries), math.ceil(shots), depth, of.max_depth)
+    rounds = _rounds(max(round(queries), 1), math.ceil(shots), depth, of.max_depth)
     if of.priced and tariff.overhead:
         rounds = rounds[: math.ceil(_priced_rounds(budget, tariff, best))]
     rounds[0] += [calibration] * 2 * bool(calibration)

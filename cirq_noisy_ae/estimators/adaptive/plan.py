@@ -151,7 +151,9 @@ def _forecast(
     limits = conditions.device.driver.backend.limits
     if isinstance(problem, Terms) and (limits is None or limits.shares_jobs):
         conditions = attrs.evolve(conditions, sharing=len(problem.terms))
-    cap = part_plans.Cap("cost", cost) if cost else part_plans.Cap("queries", queries)
+    cap = part_plans.Cap("queries", queries)
+    if cost and (tariff := conditions.tariff(any_part(problem))):
+        cap = part_plans.Cap("cost", cost, least=2 * tariff.overhead)
     of_part = functools.partial(_of_problem, conditions)
     costliest, whole = part_plans.forecast(problem, of_part, cap, epsilon, confidence, guess)
     return attrs.evolve(costliest, **whole)

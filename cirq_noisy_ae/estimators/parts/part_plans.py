@@ -31,10 +31,14 @@ _LEAST_SLOPE = 0.02  # Of sin 2θ. A term that is guessed to be certain still ne
 
 
 class Cap(NamedTuple):
-    """A budget: `queries` or `cost`, and its amount, which is None only with an epsilon."""
+    """A budget: `queries` or `cost`, and its amount, which is None only with an epsilon.
+
+    Each term first gets `least` of it, for the fixed costs of a round.
+    """
 
     name: str
     amount: float | None
+    least: float = 0.0
 
     def of(self, amount: float | None) -> dict[str, Any]:
         """Returns the argument that gives a part's plan this `amount`."""
@@ -202,7 +206,9 @@ def _terms(
         widths = np.sqrt(floors**2 + room * shares) if room > 0 else floors / 2
         found = plans({"epsilon": float(width)} for width in widths)
     if cap.amount is not None and not 0 < sum(map(cap.taken, found)) <= cap.amount:
-        found = plans(cap.of(float(amount)) for amount in cap.amount * shares)
+        least = min(cap.least, cap.amount / len(names))
+        amounts = least + (cap.amount - least * len(names)) * shares
+        found = plans(cap.of(float(amount)) for amount in amounts)
     widths = np.array([part.epsilon for part in found])
     shots = np.maximum(widths**2 - floors**2, 0).sum()
     gains = np.array([part.gain for part in found])

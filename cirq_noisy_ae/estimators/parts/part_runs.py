@@ -248,13 +248,10 @@ class PartRuns:
         used = Usage(*map(sum, zip(*(r.account.usage for r in self._runs.values()), strict=True)))
 
         def cut(factor: float) -> list[Batch]:
-            if factor == 1:
-                return batches
-            fewer = (billing.scaled(batch.jobs, factor) for batch in batches)
-            return [
-                batch._replace(jobs=billing.prepared(driver, batch.problem, jobs, loose=True))
-                for batch, jobs in zip(batches, fewer, strict=True)
-            ]
+            found = [billing.scaled(batch.jobs, factor) for batch in batches]
+            if factor < 1 or (price.job and len(batches) > 1):
+                found = billing.rounded(driver, found)
+            return [batch._replace(jobs=jobs) for batch, jobs in zip(batches, found, strict=True)]
 
         def load(factor: float) -> float:
             return billing.load(price, used, billing.quote(driver, cut(factor)), self._budget)

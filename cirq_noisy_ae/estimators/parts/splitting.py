@@ -132,7 +132,7 @@ def _first_budgets(runs: PartRuns, shares: np.ndarray) -> list[int]:
     cap, paid = runs.cap or 0, runs.affordable(len(shares))
     # A term with no shot at all counts as anywhere in its range, so the lightest go without.
     chosen = np.argsort(np.argsort(-shares, kind="stable")) < paid
-    least, shares = min(runs.overhead(paid) / 2, cap / paid), shares * chosen
+    least, shares = min(1.25 * runs.overhead(paid), cap / paid), shares * chosen
     return _whole(least * chosen + shares / shares.sum() * (cap - least * paid))
 
 
