@@ -18,8 +18,8 @@ from cirq_noisy_ae.estimators.parts import bisection, splitting
 from cirq_noisy_ae.estimators.parts.part_runs import PartRuns, any_part
 from cirq_noisy_ae.estimators.run import Run
 from cirq_noisy_ae.estimators.two_step import TwoStep
-from cirq_noisy_ae.inference.analysis import MODEL_CHOICES
 from cirq_noisy_ae.inference.counts import Counts
+from cirq_noisy_ae.inference.model_choice import MODEL_CHOICES
 from cirq_noisy_ae.problems.problem import Problem
 from cirq_noisy_ae.problems.quantities.quantity import Quantity, Terms
 from cirq_noisy_ae.results.combined.combined_result import CombinedResult

@@ -179,6 +179,7 @@ def _of_problem(
     for_queries = conditions.forecaster(problem, probability, confidence)
     forecaster = attrs.evolve(for_queries, priced=bool(tariff and (epsilon or cost)))
     budget: float | None = queries
+    promised = 0.0
     if cost:
         budget = min(cost / unit, checks.MAX_SHOTS) if unit else DEFAULT_QUERIES
     if epsilon:
@@ -186,7 +187,9 @@ def _of_problem(
         needed = _needed(width, epsilon, warnings)
         if needed and forecaster.priced:
             plain = (problem.scale / epsilon) ** 2
-            needed = max(needed, math.ceil(opening.least_round(forecaster.tariff, plain)))
+            if (least := math.ceil(opening.least_round(forecaster.tariff, plain))) > needed:
+                # The first round may well do better than ε, but a blind ladder cannot promise that.
+                needed, promised = least, epsilon
         takes = needed and (needed if cost else forecaster.run(needed).queries)
         if needed and takes and budget and takes > budget:
             words = f"a cost of about {needed * unit:.2g}" if cost else f"about {takes:,} queries"
@@ -200,7 +203,9 @@ def _of_problem(
         forecast.depth * (gain > 1),
         _half_width(forecaster, problem, probability, spent),
     )
-    rounds = forecast.rounds if backend.queued and budget else []
+    half_width = max(half_width, promised)
+    billed = device.price and device.price.job
+    rounds = forecast.rounds if (backend.queued or billed) and budget else []
 
     native, nanoseconds = backend.compiler, None
     if compiled and conditions.calibrated:
@@ -230,7 +235,7 @@ def _of_problem(
         greatest_depth=forecast.deepest,
         queries=forecast.queries if budget else None,
         shots=forecast.shots if budget else None,
-        jobs=sum(_jobs(backend, shots) for shots in rounds) if budget else None,
+        jobs=sum(max(_jobs(backend, shots), 1) for shots in rounds) if budget else None,
         cost=min(forecast.cost * unit, cost or math.inf) if budget and device.price else None,
         epsilon=half_width,
         sampling_queries=_sampling_queries(problem, half_width, confidence, probability),

@@ -36,7 +36,8 @@ class Plan:
         greatest_depth: That of the run's deepest circuit.
         queries: The budget, or what `epsilon` needs. None if no budget reaches `epsilon`.
         shots: The shots that these queries make, and those of the readout's calibration.
-        jobs: How many times the run waits in a queue: 0 on our simulators, None with no budget.
+        jobs: How many times the run waits in a queue: None with no budget, and 0 on our
+            simulators unless a job has a price.
         cost: What the run costs at the device's price. None with no price, or with no budget.
         epsilon: The half-width of the value's interval that they buy, or the least within reach.
         sampling_queries: The shots that plain sampling with no noise needs for that half-width.

@@ -220,3 +220,8 @@ def test_a_relative_epsilon_is_a_share_of_the_guessed_value():
     assert "taken as 0.5" in nae.plan(SINE, device, epsilon=0.05, relative=True).warnings[0]
     with pytest.raises(nae.InputError, match="The value is 0"):
         nae.plan(SINE - 0.5, device, epsilon=0.05, relative=True)
+
+
+def test_a_first_round_that_is_enough_promises_no_more_than_was_asked():
+    plan = nae.plan(SINE, gate_noise(2e-3, price=nae.Price(shot=3.5e-4, job=2)), epsilon=3e-3)
+    assert (plan.epsilon, plan.jobs) == (3e-3, 1) and plan.cost == pytest.approx(4, rel=0.01)
