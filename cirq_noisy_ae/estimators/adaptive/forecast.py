@@ -186,7 +186,7 @@ def _longest(budget: float, tariff: Tariff, climb: float) -> float:
     if tariff.overhead:
         # The first round costs twice its overhead. Each later one goes four times as deep, and
         # nearly doubles the spending.
-        doublings = max(budget / (2 * tariff.overhead), 1)
+        doublings = budget / (2 * tariff.overhead) if budget >= 4 * tariff.overhead else 1
         bounds.append((2 * opening.first_depth(tariff) + 1) * min(doublings, 1e9) ** 2)
     return min(bounds)
 
