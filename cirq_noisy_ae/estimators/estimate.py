@@ -50,7 +50,7 @@ def estimate(
         confidence: The level of the intervals.
         model: The noise model of the fit: `depolarizing` is the paper's, `hardware` fits what real
             noise adds and allows for the rest, and `noiseless` ignores noise. `auto` takes the
-            paper's on our own simulator or once checks have passed, and else `hardware`.
+            paper's where the device was declared to have that noise or none, and else `hardware`.
         journal: A file that keeps each result as it comes back. The same call resumes from it.
         resend: Whether to send a job of the journal again if it cannot be known whether that ran.
             It may then be paid for twice. By default the run stops, and says which job it is.

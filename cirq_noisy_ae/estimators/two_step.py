@@ -17,8 +17,9 @@ from cirq_noisy_ae.estimators.training import ansatz_fit, own_optimizer, probing
 from cirq_noisy_ae.estimators.training.basis import Basis, checked_basis, phase_settings
 from cirq_noisy_ae.estimators.training.gradient import Descent
 from cirq_noisy_ae.estimators.training.local_cost import LocalCost, Schedule
+from cirq_noisy_ae.inference.belief import Belief
 from cirq_noisy_ae.inference.counts import Setting
-from cirq_noisy_ae.inference.design import Belief, better_readouts
+from cirq_noisy_ae.inference.design import better_readouts
 from cirq_noisy_ae.inference.model import PHASE, THETA
 
 
@@ -66,6 +67,8 @@ class TwoStep:
 
     def collect(self, run: Run) -> None:
         """Algorithm 2."""
+        # A resumed run takes each step's counts from its journal, the saved record of the run, even
+        # if another version of the package chose other settings. `took_over` then says so.
         run.other_batches = "step"
         first, second = zip(*map(run.allocate, self._shots), strict=True)
         self._check(run)
@@ -74,12 +77,13 @@ class TwoStep:
         if not self.pool:
             run.fit_from(run.rounds)
         left = self._measure_phase(run, basis, second)
-        # A journal may hold the phase of a basis that this version does not train. The fit takes
-        # one basis for a whole run, so the flag is then read.
+        # Such counts may be of a basis that this version does not train. The fit takes one basis
+        # for a whole run, so the flag is then read.
         other_basis = self.basis is None and (trained_otherwise or run.took_over)
         flags = [Setting(depth) for depth in self.depths]
         settings = flags if other_basis else self._second_step_settings(run, left)
         jobs = [basis.job(*each) for each in zip(settings, left, strict=True)]
+        # Under real noise the depths run up and then down again, so that a drift shows.
         run.send(noise_checks.out_and_back(run, jobs))
         self._warn_of_fall_back(run, other_basis)
 
@@ -122,8 +126,8 @@ class TwoStep:
             place = self.depths.index(self.phase_depth)
             wanted = [sum(wanted) * (index == place) for index in range(len(wanted))]
         taken = [min(each, left // 2) for each, left in zip(wanted, shots, strict=True)]
-        # On noisy gates the layers depend on the compiler and the noise model. The settings then
-        # carry a checksum of the angles, by which a resumed run knows whose phase it has.
+        # On noisy gates, the ansatz's number of layers depends on the compiler and the noise model.
+        # So the settings carry a checksum of its angles, which tags them with their basis.
         angles = basis.job(Setting(0, "variational"), 1).values.values()
         checksum = (sum(angles),) * (self.basis is None and run.counts.gate_noise)
         run.send(
@@ -139,7 +143,7 @@ class TwoStep:
         """Algorithm 1's optimised basis at each depth, from the rough estimate."""
         peaks = run.fit()
         if self.fall_back:
-            return better_readouts(Belief.of(peaks, 2), self.depths, shots)
+            return better_readouts(Belief.of(peaks, z=2), self.depths, shots)
         theta, phase = peaks.best[THETA], peaks.best[PHASE]
         return [
             Setting(depth, "variational", (2 * depth + 1) * theta + math.pi / 4, phase)
@@ -170,7 +174,7 @@ def _minimize(
     run: Run, optimizer: own_optimizer.Optimizer, cost: LocalCost, schedule: Schedule
 ) -> ansatz_fit.Trained:
     """Trains by a user's optimiser. The shots that it leaves are still taken, for the rough θ."""
-    # A stored batch of other angles would hand the optimiser a cost that it did not ask for.
+    # A journal's counts for other angles would hand the optimiser a cost that it did not ask for.
     run.other_batches = "refuse"
     left, _ = own_optimizer.minimize(optimizer, cost, schedule)
     if not cost.history:

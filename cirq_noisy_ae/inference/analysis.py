@@ -10,13 +10,7 @@ from cirq_noisy_ae.inference import intervals
 from cirq_noisy_ae.inference.counts import Counts
 from cirq_noisy_ae.inference.diagnosis import cautions, evidence, misfit
 from cirq_noisy_ae.inference.model import THETA
-from cirq_noisy_ae.inference.model_choice import (  # noqa: F401
-    AUTO,
-    MODEL_CHOICES,
-    Fit,
-    choose_model,
-    under_real_noise,
-)
+from cirq_noisy_ae.inference.model_choice import AUTO, Fit, choose_model, under_real_noise
 from cirq_noisy_ae.inference.search import Peaks
 
 

@@ -24,8 +24,6 @@ from cirq_noisy_ae.inference.rows import (
 from cirq_noisy_ae.inference.search import Peaks
 from cirq_noisy_ae.inference.tariff import Tariff
 
-__all__ = ["Belief", "Design", "better_readouts", "candidates", "refutation"]
-
 _MOST_SETTINGS = 6  # Or one for every three parameters, if that is more.
 _KNOWN_PHASE = 0.08
 _MIRROR = 0.5  # The part of θ's plausible range in which a curve must not turn.
@@ -59,8 +57,7 @@ class Design:
     """The shares of a budget that minimise the variance of θ, counts so far included.
 
     Attributes:
-        rows: The settings that it uses.
-        cost_a_shot: The cost of one of their shots, averaged by share.
+        cost_a_shot: The cost of one of its shots, averaged by share.
     """
 
     def __init__(
@@ -92,7 +89,8 @@ class Design:
         mirrored = (np.floor(halves[0] + 1e-9) != np.floor(halves[1] - 1e-9)) & ~rows.variational
         prospect.scores[:, THETA, :, mirrored] = 0
 
-        self.rows, self._prospect, self._tariff = rows, prospect, tariff
+        self._candidates, self._used = rows, np.arange(len(rows))
+        self._prospect, self._tariff = prospect, tariff
         self._costs, self._shares = tariff.of_rows(rows), np.full(len(rows), 1 / len(rows))
         self._goal = np.eye(len(free), 1)
         if survival_weight and SURVIVAL in free:
@@ -109,13 +107,18 @@ class Design:
         self.cost_a_shot = float(self._shares @ self._costs)
 
     @property
+    def rows(self) -> Rows:
+        """The settings that it uses."""
+        return self._candidates.like(self._candidates.columns[self._used])
+
+    @property
     def fixed_cost(self) -> float:
         """What the round and its settings cost, whatever their shots."""
         return self._tariff.round + self._tariff.setting * len(self._shares)
 
     def variance(self, budget: float) -> float:
         """Returns the variance of θ once `budget` is spent in these shares."""
-        return float(self._covariance(self._on_shots(budget))[:, THETA, THETA].mean())
+        return float(self._outcome(self._on_shots(budget))[0][:, THETA, THETA].mean())
 
     def mean_shots(self, budget: float) -> Array:
         """Returns the shots of each of `rows` that `budget` buys, not rounded."""
@@ -133,39 +136,34 @@ class Design:
                 round(affordable * shares[index] / shares[order[place:]].sum()), int(affordable)
             )
             if shots > 0:
-                plan[setting(self.rows.columns[index])] = shots
+                plan[setting(self._candidates.columns[self._used[index]])] = shots
                 budget -= shots * self._costs[index]
         return plan
 
     def _on_shots(self, budget: float) -> float:
         return max(budget - self.fixed_cost, 0)
 
-    def _covariance(self, budget: float) -> Array:
-        worth, _ = self._prospect.worth(budget * self._shares / self._costs)
-        return intervals.invert(self._prospect.known + fisher_matrix(self._prospect.scores, worth))
+    def _outcome(self, budget: float) -> tuple[Array, Array]:
+        """Returns the covariance that `budget` leaves, and what one more shot of each is worth."""
+        worth, marginal = self._prospect.worth(budget * self._shares / self._costs)
+        information = self._prospect.known + fisher_matrix(self._prospect.scores, worth)
+        return intervals.invert(information), marginal
 
     def _improve(self, budget: float) -> None:
         """Multiplies each share by a power of the variance that more of it would remove."""
-        scores = self._prospect.scores
-        responses = (self._covariance(budget) @ self._goal).swapaxes(1, 2)
+        scores, (covariance, marginal) = self._prospect.scores, self._outcome(budget)
+        responses = (covariance @ self._goal).swapaxes(1, 2)
         gains = (responses @ scores.reshape(*scores.shape[:2], -1)) ** 2
-        gains = gains.reshape(-1, len(self._shares)).sum(axis=0) / self._costs
-        gains = gains * self._prospect.worth(budget * self._shares / self._costs)[1] + 1e-300
+        gains = gains.reshape(-1, len(self._shares)).sum(axis=0) / self._costs * marginal + 1e-300
         self._shares = self._shares * (gains / gains.max()) ** 0.7
         self._shares /= self._shares.sum()
 
     def _keep(self, number: int) -> None:
-        self._choose(np.argsort(-self._shares, kind="stable")[:number])
-
-    def _choose(self, chosen: np.ndarray) -> None:
-        self.rows, self._prospect = (
-            self.rows.like(self.rows.columns[chosen]),
-            self._prospect.of(chosen),
-        )
-        self._costs, self._shares = (
-            self._costs[chosen],
-            self._shares[chosen] / self._shares[chosen].sum(),
-        )
+        """Drops all but so many settings, those with the largest shares."""
+        kept = np.argsort(-self._shares, kind="stable")[:number]
+        self._used, self._costs = self._used[kept], self._costs[kept]
+        self._prospect = self._prospect.of(kept)
+        self._shares = self._shares[kept] / self._shares[kept].sum()
 
     def _drop_what_does_not_pay(self, budget: float) -> None:
         """Drops the smallest settings one by one, and keeps the number with the least variance."""

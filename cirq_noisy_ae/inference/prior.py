@@ -42,4 +42,5 @@ def measured(twirled: bool) -> Prior:
     """Returns the prior for twirled circuits, whose noise is nearly Pauli noise, or for others."""
     stored = json.loads(importlib.resources.files(__package__).joinpath(FILE).read_text())
     own = stored["twirled" if twirled else "untwirled"]
-    return Prior(tuple(own["names"]), *(np.array(own[field]) for field in Prior._fields[1:]))
+    arrays = {name: np.array(own[name]) for name in Prior._fields[1:-1]}
+    return Prior(names=tuple(own["names"]), widened_by=own["widened_by"], **arrays)

@@ -10,7 +10,7 @@ from cirq_noisy_ae.inference.paper_model import NoiselessModel, PaperModel
 from cirq_noisy_ae.results.findings import Findings
 
 _REASONS = {
-    "local noise": "for what noise on single gates does beyond the model; less noise shrinks it",
+    "local noise": "for what the noise does beyond the model; less noise shrinks it",
     "coherent error": "for a unitary error, which turns the state as θ does; twirling shrinks it",
     "few depths": "for noise that these depths cannot tell from θ, so that its prior counts",
     "misfit": "for counts that scatter more than the model allows",

@@ -1,4 +1,10 @@
-"""The rounds of a few shots each, while neither noise nor a limit holds the depth back."""
+"""The climb: the first phase of `Adaptive`, in which the depth grows as θ becomes known.
+
+Each round is a ladder, a schedule of a few shots at each of several lengths, its rungs. A circuit's
+length N is its number of queries. σ is the posterior's standard deviation of θ, and γ = −ln
+survival is the decay rate. The climb ends once noise or a limit, and no longer σ, holds the depth
+back.
+"""
 
 import math
 from collections import Counter
@@ -16,13 +22,13 @@ from cirq_noisy_ae.inference.counts import Setting
 from cirq_noisy_ae.inference.diagnosis import evidence
 from cirq_noisy_ae.inference.model_choice import first_choice
 
-GROWTH = 1.5  # What a round multiplies the spending by, where rounds cost nothing.
-_REACH = 0.5  # A round's shortest circuit has about this length, over the error of θ.
-_SPENT_A_REACH = 5  # Without noise, the queries so far are about this many such lengths.
-_LOW_RATE = 0.35  # The quantile of the decay rate that the climb counts on.
-_BEST_LENGTH = 1.5  # Over the decay rate: between that of one qubit, 1, and that of many, 2.
+GROWTH = 1.5  # What a round multiplies the spending by, unless jobs or circuits have a price.
+_REACH = 0.5  # A round's shortest circuit has N ≈ this/σ.
+_SPENT_A_REACH = 5  # Without noise, all queries so far come to about this times that N.
+_LOW_RATE = 0.35  # The quantile of γ that the climb counts on.
+_BEST_LENGTH = 1.5  # The best N is c/γ, with c = 1 for one qubit and 2 for many.
 _SHOTS_A_ROUND = 10
-_RIVALS = 36
+_RIVALS = 36  # How many values of θ stand for the posterior.
 _FIRST, _SECOND = np.triu_indices(_RIVALS, 1)
 # A rung may move this far, to where it tells the rivals apart best.
 _SHIFTS = 1.12 - 0.27 * (np.arange(10) * GOLDEN % 1)
@@ -46,7 +52,7 @@ class Climb:
         return self._posterior
 
     def goes_on(self) -> bool:
-        """Returns whether the noise is the paper's or none, and allows more depth than θ does."""
+        """Returns whether the noise is the paper's or none, and σ still limits the depth."""
         if noise_checks.real_noise(self._run):
             misread = any(wrong for wrong, _ in evidence.calibration(self._run.counts))
             if misread or self._run.counts.coherent_error or self.posterior.rate(_LOW_RATE):
@@ -54,17 +60,15 @@ class Climb:
         if self._goal and self._goal.beyond(self.posterior):
             return False
         shortest, fees = max(_REACH / self.posterior.error, 1), self._allowed.fees
-        # A few shots of each of many circuits, round after round, do not pay where those cost.
+        # Rounds of a few shots do not pay if the fees for a job and its circuits outweigh those
+        # shots.
         return shortest < self._longest() and fees.overhead <= _SHOTS_A_ROUND * fees.of(shortest)
 
     def send(self) -> bool:
         """Sends the next few shots, and returns whether there may be another round."""
-        allowed, rounds, spent = (
-            self._allowed,
-            self._allowed.rounds_planned,
-            self._run.counts.queries,
-        )
-        # The climb reckons in queries, which set how far a round may reach.
+        allowed, spent = self._allowed, self._run.counts.queries
+        rounds = allowed.rounds_planned
+        # The ladders are laid out in queries, so the budget that is left is turned into queries.
         shortest = max(_REACH / self.posterior.error, 1)
         horizon = int(allowed.tariff.queries(allowed.left, shortest))
         if self._goal:

@@ -10,8 +10,9 @@ import pytest
 
 import cirq_noisy_ae as nae
 from cirq_noisy_ae.estimators.adaptive.posterior import Posterior
+from cirq_noisy_ae.inference.belief import Belief
 from cirq_noisy_ae.inference.counts import Tally
-from cirq_noisy_ae.inference.design import Belief, refutation
+from cirq_noisy_ae.inference.design import refutation
 from cirq_noisy_ae.inference.model_choice import choose_model
 from cirq_noisy_ae.inference.tariff import Tariff
 from tests.benchmarks.adaptive import plain_problem
