@@ -82,7 +82,7 @@ def make_cell(shown: definitions.Options, parcels: Mapping[str, Parcel]) -> Cell
     )
 
 
-class Plan:
+class CheckedStudy:
     """A study that has been checked as a whole, with each of its files read once.
 
     Attributes:

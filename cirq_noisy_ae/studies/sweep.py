@@ -17,7 +17,7 @@ from cirq_noisy_ae import progress
 from cirq_noisy_ae.options import building, definitions
 from cirq_noisy_ae.studies import pools
 from cirq_noisy_ae.studies.batches import dispatch
-from cirq_noisy_ae.studies.cells import Cell, Parcel, Plan
+from cirq_noisy_ae.studies.cells import Cell, CheckedStudy, Parcel
 from cirq_noisy_ae.studies.folder import BASES, LOG, Log, make_folder, open_log
 from cirq_noisy_ae.studies.results_csv import Row, Table, read_table
 from cirq_noisy_ae.studies.study import Source, read_study
@@ -110,15 +110,15 @@ def run_study(
 
 def run_on(pool: pools.Pool, study: Source, out: str | os.PathLike[str]) -> Outcome:
     """Runs a study on a pool, whose workers can then serve the next study."""
-    plan = Plan(read_study(study))
-    repeats = plan.study.repeats
+    checked = CheckedStudy(read_study(study))
+    repeats = checked.study.repeats
     with open_log(out) as log:
-        cells = plan.cells(log.seed)
+        cells = checked.cells(log.seed)
         total = len(cells) * repeats
         missing = sum(1 for cell in cells for _ in log.missing(cell, repeats))
-        notes = [*plan.warnings, *log.warnings]
+        notes = [*checked.warnings, *log.warnings]
         if isinstance(pool, pools.Processes):
-            pool.most = plan.processes
+            pool.most = checked.processes
         if others := log.finished - (total - missing):
             notes.append(
                 f"{others:,} runs in the folder are no longer part of the study. They stay in "

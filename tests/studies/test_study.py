@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 import cirq_noisy_ae as nae
 from cirq_noisy_ae.options.definitions import OPTIONS
-from cirq_noisy_ae.studies.cells import Plan
+from cirq_noisy_ae.studies.cells import CheckedStudy
 from cirq_noisy_ae.studies.study import read_study
 
 STUDY = """\
@@ -19,12 +19,14 @@ repeats = 5
 
 
 def cells(**study):
-    return Plan(read_study({"problem": "sine", **study})).cells(seed=0)
+    return CheckedStudy(read_study({"problem": "sine", **study})).cells(seed=0)
 
 
 def test_options_are_dropped_by_method_and_equal_runs_merged(tmp_path):
     (tmp_path / "study.toml").write_text(STUDY)
-    found = [cell.options for cell in Plan(read_study(tmp_path / "study.toml")).cells(seed=0)]
+    found = [
+        cell.options for cell in CheckedStudy(read_study(tmp_path / "study.toml")).cells(seed=0)
+    ]
     assert [(o["b_max"], o["method"], o.get("shots"), o.get("depths")) for o in found] == [
         (b_max, *rest)
         for b_max in (0.25, 0.5)
@@ -82,8 +84,8 @@ def test_a_method_may_be_given_as_an_object():
 
 
 def test_an_option_that_no_run_takes_is_reported():
-    plan = Plan(read_study({"problem": "sine", "method": "adaptive", "shots": 100}))
-    assert plan.warnings == ("No run of this study takes shots, so it has no effect.",)
+    checked = CheckedStudy(read_study({"problem": "sine", "method": "adaptive", "shots": 100}))
+    assert checked.warnings == ("No run of this study takes shots, so it has no effect.",)
 
 
 @pytest.mark.parametrize(
