@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import attrs
 
+from cirq_noisy_ae.errors import InputError
 from cirq_noisy_ae.options.definitions import (
     ANSATZ_OPTIONS,
     ERROR_RATES,
@@ -15,6 +16,7 @@ from cirq_noisy_ae.options.definitions import (
     QSIM,
     SINE,
     Options,
+    channel_name,
     parse,
 )
 
@@ -60,7 +62,7 @@ def build_device(options: Options, folder: str | None = None) -> "Device":
         named = {name.removesuffix("_error"): rate for name, rate in rates.items()}
         return nae.Device(noise=nae.GateNoise(**named), **own)
     if "channel" in options:
-        channel = getattr(cirq, options["channel"])(options["channel_rate"])
+        channel = _channel_at(options["channel"], options["channel_rate"])
         return nae.Device(noise=nae.PerIteration(channel), **own)
     if name == QSIM:
         noise = nae.Depolarizing(survival=options["survival"]) if options["survival"] < 1 else None
@@ -68,6 +70,21 @@ def build_device(options: Options, folder: str | None = None) -> "Device":
     if "qubits" in options:
         own["qubits"] = [cirq.GridQubit(*point) for point in options["qubits"]]
     return nae.Device.virtual(name, **own)
+
+
+def _channel_at(channel: Any, rate: float) -> Any:
+    """Returns what a function of the rate gives, or Cirq's function of that name."""
+    import cirq
+
+    function = getattr(cirq, channel) if isinstance(channel, str) else channel
+    try:
+        return function(rate)
+    except Exception as error:
+        raise InputError(
+            f"The channel {channel_name(channel)} failed at the rate {rate} with "
+            f"{type(error).__name__}: {error}. It gets the rate alone, and returns what "
+            "PerIteration takes."
+        ) from error
 
 
 def load_basis(options: Options) -> Any:

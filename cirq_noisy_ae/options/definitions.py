@@ -32,6 +32,7 @@ CHANNELS = ("amplitude_damp", "phase_damp", "depolarize", "bit_flip", "phase_fli
 KEYWORDS = {
     "problem": (SINE,),
     "device": DEVICES,
+    "channel": CHANNELS,
     "method": METHODS,
     "basis": (PRETRAINED,),
     "ansatz": (),
@@ -109,6 +110,25 @@ def _device(name: str, value: Any) -> Any:
         raise InputError(f"{error} IBM's stored processors have names such as fake_fez.") from None
 
 
+def _channel(name: str, value: Any) -> Any:
+    if isinstance(value, str):
+        return spelling.word(name, value, CHANNELS)
+    # A Cirq gate can be called too, but with qubits.
+    if callable(value) and (isinstance(value, type) or not hasattr(value, "on")):
+        return value
+    raise InputError(
+        f"{name} must be one of {', '.join(CHANNELS)}, or a function that is given channel_rate "
+        f"and returns the channel, not {value!r:.200}."
+    )
+
+
+def channel_name(channel: Any) -> str:
+    """Returns what tables and messages call a channel's word, or its function of the rate."""
+    if isinstance(channel, str):
+        return channel
+    return getattr(channel, "__name__", type(channel).__name__)
+
+
 def _method(name: str, value: Any) -> Any:
     return value if hasattr(value, "collect") else spelling.word(name, value, METHODS)
 
@@ -178,7 +198,7 @@ OPTIONS = {
     ),
     "survival": Option(_real(0, 1), "On qsim, the chance that an iteration adds no noise.", 1.0),
     "channel": Option(
-        _word(CHANNELS),
+        _channel,
         f"On qsim, each qubit's noise after an iteration: {', '.join(CHANNELS)}.",
     ),
     "channel_rate": Option(_real(0, 1), "That channel's rate, as Cirq defines it."),
@@ -283,7 +303,8 @@ def applicable(chosen: Options, *, drop: bool) -> dict[str, Any]:
         if not reason and value is not None:
             options[name] = value
     if "channel" in options and "channel_rate" not in options:
-        raise InputError(f"The channel {options['channel']} needs a channel_rate, such as 0.01.")
+        name = channel_name(options["channel"])
+        raise InputError(f"The channel {name} needs a channel_rate, such as 0.01.")
     if "cost" in options and isinstance(options["device"], str) and not options.keys() & PRICES:
         raise InputError(f"cost needs a price. Give one or more of {', '.join(PRICES)}.")
     return options

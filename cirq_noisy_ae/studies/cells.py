@@ -98,12 +98,14 @@ class CheckedStudy:
         self._registers: set[tuple[int, bool]] = set()
         used: set[str] = set()
         checked: set[str] = set()
+        channels: dict[str | None, str] = {}
         for resolved, names in study.combinations():
             used |= resolved.keys()
             cell = self._cell(resolved | {"seed": 0}, names)
             if cell.key not in checked:
                 checked.add(cell.key)
                 self._check(cell, resolved, names)
+                _check_channel_name(cell, channels)
                 progress.report("Checking the study", len(checked), study.size)
         progress.report("Checking the study", study.size, study.size)
         self._built.clear()
@@ -189,6 +191,15 @@ class CheckedStudy:
         return self._built[names[0]][1]
 
 
+def _check_channel_name(cell: Cell, seen: dict[str | None, str]) -> None:
+    """Refuses a second channel of one name, whose runs a summary would pool with the first's."""
+    name, key = cell.options.get("channel"), cell.part("channel").key
+    if seen.setdefault(name, key) != key:
+        raise InputError(
+            f'Two channels are called {name}. Name them, as in channel={{"one": f, "other": g}}.'
+        )
+
+
 def _check_symbols(problem: Any, values: Mapping[str, float]) -> None:
     import cirq
 
@@ -235,6 +246,8 @@ def _default_name(name: str, item: Any, content: str) -> str:
     """Returns what the table calls an object that the user has not named."""
     if name == "method":
         return content
+    if name == "channel":
+        return definitions.channel_name(item)
     if definitions.is_a(item, "Ansatz"):
         return repr(item)
     # Two functions may share a name, and a summary must not pool their runs.
@@ -244,6 +257,7 @@ def _default_name(name: str, item: Any, content: str) -> str:
 
 def _content(name: str, item: Any, label: str | None) -> str:
     """Returns text that tells apart what two objects of one option do."""
+    from cirq_noisy_ae.circuits import channel_digest
     from cirq_noisy_ae.estimators.method_text import describe
     from cirq_noisy_ae.estimators.methods import checked_method
     from cirq_noisy_ae.estimators.two_step import TwoStep
@@ -252,6 +266,9 @@ def _content(name: str, item: Any, label: str | None) -> str:
         return describe(checked_method(item))
     if name in ("ansatz", "optimizer"):
         return digest(describe(TwoStep(**{name: item})))
+    if name == "channel":
+        # Unlike a method's text, this covers the globals that the function reads, such as qubits.
+        return channel_digest.digest(item)
     if name == "problem":
         return item.fingerprint
     if name == "basis":

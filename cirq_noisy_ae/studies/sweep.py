@@ -75,7 +75,8 @@ def sweep(
         study: A TOML file or a mapping, with `estimate`'s options and `repeats` as keys. A list is
             an axis. In a mapping, `problem` may be a `Problem` or a `Quantity`, a list of them, or
             a dict of them by name, and `parameters` any `cirq.Sweep` of its symbols. `ansatz`
-            and `optimizer` take what `TwoStep` does, in the same ways as `problem`.
+            and `optimizer` take what `TwoStep` does, in the same ways as `problem`. So `channel`
+            takes functions of `channel_rate`, which return what `PerIteration` takes.
         out: The folder that keeps the results as they come. The same call then makes only the
             runs that are missing or failed. With None nothing is kept.
         workers: How many local processes to use; by default one for each core. With 1 the runs

@@ -14,6 +14,7 @@ import cirq_noisy_ae as nae
 from cirq_noisy_ae.cli.main import main
 from cirq_noisy_ae.options import building, definitions
 from cirq_noisy_ae.studies.study import read_study
+from cirq_noisy_ae.studies.sweep import run_study
 
 PROBLEM = nae.sine_integral(2, 0.5)
 BASE = {"problem": "sine", "n": 2, "b_max": 0.5, "seed": 1}
@@ -70,6 +71,48 @@ def test_channels_and_rates_are_axes_of_the_table_and_the_figures(tmp_path):
     assert not any("QCRB" in label or label == "query limit" for label in labels)
     nae.plot_study(rows, tmp_path, formats=["png"])
     assert "fitted survival" in (tmp_path / "summary.md").read_text(encoding="utf-8")
+
+
+STRENGTH = 1
+
+
+def flag_flip(rate):
+    return cirq.bit_flip(STRENGTH * rate).on(PROBLEM.flag)
+
+
+def test_a_function_of_the_rate_is_a_channel_known_by_its_content(tmp_path, monkeypatch):
+    noise = {"channel": [flag_flip, "phase_damp"], "channel_rate": [0.01, 0.04]}
+    study = BASE | SCHEDULE | noise | {"method": "mlae"}
+    rows = nae.sweep(study, tmp_path, workers=1)
+    assert list(rows.channel) == ["flag_flip"] * 2 + ["phase_damp"] * 2
+    for row in rows[:2].itertuples():
+        device = nae.Device(noise=nae.PerIteration(flag_flip(row.channel_rate)))
+        assert row.theta == again(row, device, nae.MLAE(**SCHEDULE))
+    assert run_study(study, tmp_path, workers=1).ran == 0
+    monkeypatch.setitem(globals(), "STRENGTH", 2)
+    assert run_study(study, tmp_path, workers=1).ran == 2
+
+
+def test_a_named_function_reaches_another_process():
+    channel = {"mine": lambda rate: lambda qubits: cirq.phase_flip(rate).on(qubits[0])}
+    study = BASE | SCHEDULE | {"method": "mlae", "channel": channel, "channel_rate": [0.01, 0.04]}
+    rows = nae.sweep(study, workers=2)
+    assert set(rows.channel) == {"mine"}
+    pd.testing.assert_frame_equal(rows, nae.sweep(study, workers=1))
+
+
+@pytest.mark.parametrize(
+    ("channel", "words"),
+    [
+        (cirq.bit_flip(0.1), "a function that is given channel_rate"),
+        (lambda: None, "<lambda> failed at the rate 0.1 with TypeError"),
+        (lambda rate: rate, "PerIteration takes"),
+        ([lambda p: cirq.bit_flip(p), lambda p: cirq.phase_flip(p)], "Two channels are called"),
+    ],
+)
+def test_a_function_that_is_no_channel_of_its_own_is_refused(channel, words):
+    with pytest.raises(nae.InputError, match=words):
+        nae.sweep(BASE | SCHEDULE | {"channel": channel, "channel_rate": 0.1}, workers=1)
 
 
 @pytest.mark.parametrize(
