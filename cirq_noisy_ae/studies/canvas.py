@@ -1,9 +1,9 @@
-"""The look that all figures of studies share. No figure needs a display, or touches pyplot."""
+"""The look that all figures of studies share. Nothing here needs a display, or touches pyplot."""
 
 import io
 import math
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +17,9 @@ from matplotlib.ticker import LogLocator
 from cirq_noisy_ae.results.storage.atomic import write_atomically
 
 FORMATS = ("png", "svg", "pdf")
+
+NewFigure = Callable[..., Figure]
+"""`Figure` for one that is only saved, or `pyplot.figure` for one that can be shown."""
 
 # Okabe and Ito's colours for colour-blind readers. Markers and dashes say the same in grey.
 METHOD_COLOURS = {
@@ -63,12 +66,14 @@ def plain(text: str, width: int = 80) -> str:
     return text.replace("$", r"\$")
 
 
-def panels(count: int, *, width: float = 4.4, **shared: bool) -> tuple[Figure, list[Axes]]:
-    """Returns a figure with `count` panels, in a grid that is about square."""
+def panels(
+    count: int, *, width: float = 4.4, new: NewFigure = Figure, **shared: bool
+) -> tuple[Figure, list[Axes]]:
+    """Returns a figure from `new` with `count` panels, in a grid that is about square."""
     columns = count if count <= 3 else math.ceil(math.sqrt(count))
     rows = math.ceil(count / columns)
     size = (7, 4.4) if count == 1 else (width * columns, 3.3 * rows + 0.3)
-    figure = Figure(figsize=size, layout="constrained")
+    figure = new(figsize=size, layout="constrained")
     grid = list(figure.subplots(rows, columns, squeeze=False, **shared).flat)  # type: ignore
     for axes in grid[count:]:
         axes.remove()

@@ -27,6 +27,7 @@ from cirq_noisy_ae.studies.summary import (
 
 # An error below this is rounding, as at θ = 0, and a logarithmic axis has no place for it.
 _EXACT = 1e-12
+_AT_FITTED = ", for the paper's noise at the fitted survival"
 
 
 def plot_study(
@@ -60,7 +61,7 @@ def plot_study(
     if out is None and isinstance(results, pd.DataFrame):
         raise InputError("A DataFrame has no folder of its own. Give one as out.")
     summary, x = _summary(results, x)
-    figures = _figures(summary, x)
+    figures = _figures(summary, x, Figure)
     if out is None:
         own = Path(os.path.expanduser(results))
         out = own if own.is_dir() else own.parent
@@ -78,6 +79,8 @@ def study_figures(
 ) -> dict[str, Figure]:
     """Returns the figures that `plot_study` would save, to be restyled. It writes no file.
 
+    They are pyplot's, so a notebook displays them, and `plt.show()` and `plt.close()` act on them.
+
     Args:
         rows: The DataFrame that `sweep` returned, a sweep's folder, or its `results.csv`.
         x: As for `plot_study`.
@@ -86,7 +89,9 @@ def study_figures(
         Matplotlib figures by name: `error`, and `coverage` and `value` where the study has them.
         Past twelve panels, the further pages are `error-2` and so on.
     """
-    return dict(_figures(*_summary(rows, x)))
+    import matplotlib.pyplot as plt
+
+    return dict(_figures(*_summary(rows, x), plt.figure))
 
 
 def _summary(
@@ -98,14 +103,16 @@ def _summary(
     return summarize(runs, by_seed=x == "seed"), x
 
 
-def _figures(summary: pd.DataFrame, x: str | None) -> Iterator[tuple[str, Figure]]:
+def _figures(
+    summary: pd.DataFrame, x: str | None, new: canvas.NewFigure
+) -> Iterator[tuple[str, Figure]]:
     """Checks the layout now, and draws each figure only when it is asked for."""
     layout = Layout(ran := summary[summary["runs"] > 0], x)
-    kinds = [layout.figures("error", _draw_error)]
+    kinds = [layout.figures("error", _draw_error, new)]
     if summary["coverage"].notna().any():
-        kinds.append(layout.figures("coverage", _draw_coverage))
+        kinds.append(layout.figures("coverage", _draw_coverage, new))
     if shows_values(summary):
-        kinds.append(Layout(ran, x or longest_symbol(ran)).figures("value", _draw_value))
+        kinds.append(Layout(ran, x or longest_symbol(ran)).figures("value", _draw_value, new))
     return itertools.chain(*kinds)
 
 
@@ -117,40 +124,47 @@ def _draw_error(layout: Layout, axes: Axes, rows: pd.DataFrame) -> None:
         axes.text(0.02, 0.02, note, transform=axes.transAxes, fontsize=8)
     sampling = 0.5 / np.sqrt(rows["queries_spent"].clip(lower=1))
     rows = rows.assign(sampling=sampling.where(rows["error_of"] == "theta"))
-    for name, look in canvas.BOUNDS.items():
-        own = rows.dropna(subset=[name, "place"])
-        if name != "sampling" and ("survival" not in own or own["survival"].isna().any()):
-            look = look | {
-                "label": f"{look['label']}, for the paper's noise at the fitted survival"
-            }
-        if layout.x == "queries" and name in ("query_limit", "sampling") and len(own):
-            # These two fall as 1/√queries whatever the method, so one line serves the panel.
-            ends, first = np.array(axes.get_xlim()), own.iloc[0]
-            axes.plot(ends, first[name] * np.sqrt(first["place"] / ends), linewidth=1, **look)
-            continue
-        lines: dict[Any, np.ndarray] = {}
-        for index, series in own.groupby("series"):
-            line = series[["place", name]].to_numpy(dtype=float)
-            if not any(
-                d.shape == line.shape and np.allclose(d, line, 0.02, 0) for d in lines.values()
-            ):
-                lines[index] = line
-        if len(lines) > 1:
-            axes.plot([], [], linewidth=1, **look)
-        for index, line in lines.items():
-            if len(lines) > 1:
-                # Each of several bounds of a kind takes the colour and marker of its series.
-                marks = {key: layout.style(index)[key] for key in ("color", "marker")}
-                look = look | marks | {"markersize": 3, "markerfacecolor": "none"}
-            if layout.ticks or len(line) == 1:
-                for place, bound in line:
-                    axes.plot(_around(axes, place, layout), [bound, bound], linewidth=1, **look)
-            else:
-                axes.plot(*line.T, linewidth=1, **look)
+    for name in canvas.BOUNDS:
+        if len(own := rows.dropna(subset=[name, "place"])):
+            _draw_bound(layout, axes, own, name)
     if axes.dataLim.y1 > 0:
         axes.set_yscale("log")
     kind = "RMSE" if rows["coverage"].notna().all() else "RMSE or scatter"
     axes.set_ylabel(f"{kind} of {_subject(rows)}")
+
+
+def _draw_bound(layout: Layout, axes: Axes, rows: pd.DataFrame, name: str) -> None:
+    """Draws the column `name`, with one entry in a legend however many lines that takes."""
+    look = canvas.BOUNDS[name] | {"linewidth": 1}
+    label = look.pop("label")
+    fitted = name != "sampling" and ("survival" not in rows or rows["survival"].isna().any())
+    label += _AT_FITTED if fitted else ""
+    if layout.x == "queries" and name in ("query_limit", "sampling"):
+        # These two fall as 1/√queries whatever the method, so one line serves the panel.
+        ends = np.array(axes.get_xlim())
+        at_one_query = (rows[name] * np.sqrt(rows["place"])).min()
+        axes.plot(ends, at_one_query / np.sqrt(ends), label=label, **look)
+        return
+    if fitted and name == "query_limit":
+        # Each method fits a survival of its own. The lowest of their limits bounds them all.
+        rows = rows.groupby("place", as_index=False)[[name]].min().assign(series=0)
+    lines: dict[Any, np.ndarray] = {}
+    for index, series in rows.groupby("series"):
+        line = series[["place", name]].to_numpy(dtype=float)
+        if not any(d.shape == line.shape and np.allclose(d, line, 0.02, 0) for d in lines.values()):
+            lines[index] = line
+    if len(lines) > 1:
+        axes.plot([], [], label=label, **look)
+    for index, line in lines.items():
+        if len(lines) > 1:
+            # Each of several bounds of a kind takes the colour and marker of its series.
+            marks = {key: layout.style(index)[key] for key in ("color", "marker")}
+            look = look | marks | {"markersize": 3, "markerfacecolor": "none"}
+        if layout.ticks or len(line) == 1:
+            # A dash at each place. NaN breaks the line between two.
+            dashes = [(x, y) for at, y in line for x in (*_around(axes, at, layout), np.nan)]
+            line = np.array(dashes)
+        axes.plot(*line.T, label=label if len(lines) == 1 else None, **look)
 
 
 def _subject(rows: pd.DataFrame) -> str:

@@ -72,13 +72,13 @@ class Layout:
         self.rows = rows.sort_values("place", kind="stable")
 
     def figures(
-        self, name: str, draw: Callable[["Layout", Axes, Any], None]
+        self, name: str, draw: Callable[["Layout", Axes, Any], None], new: canvas.NewFigure
     ) -> Iterator[tuple[str, Figure]]:
         """Draws every panel with `draw`, and yields the pages: `name`, `name-2` and so on."""
         panels = [rows for _, rows in self.rows.groupby("panel")]
         for page, start in enumerate(range(0, len(panels), PANELS_A_PAGE), 1):
             own = panels[start : start + PANELS_A_PAGE]
-            figure, grid = canvas.panels(len(own))
+            figure, grid = canvas.panels(len(own), new=new)
             for axes, rows in zip(grid, own, strict=True):
                 self._frame(axes, rows)
                 draw(self, axes, rows)

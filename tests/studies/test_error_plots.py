@@ -1,6 +1,7 @@
 import itertools
 import math
 
+import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
@@ -61,6 +62,32 @@ def test_every_combination_has_a_place_of_its_own(x, panels, series):
 
 def test_with_one_budget_the_axis_is_the_longest_of_numbers():
     assert Layout(summarize(runs(survival=[0.8, 0.9, 1], n=[1, 2])), None).x == "survival"
+
+
+@pytest.mark.parametrize("x", ["channel_rate", "method"])
+def test_under_a_channel_one_black_query_limit_lies_below_each_methods(x):
+    frame = runs(channel_rate=[0.01, 0.04], method=["mlae", "two-step"]).drop(columns="survival")
+    fitted = 1 - frame.channel_rate * frame.method.map({"mlae": 2, "two-step": 3})
+    frame = frame.assign(channel="phase_damp", survival_fitted=fitted)
+    axes = nae.study_figures(frame, x=x)["error"].axes[0]
+    plt.close("all")
+    labels = axes.get_legend_handles_labels()[1]
+    assert len(labels) == len(set(labels))
+    (line,) = [line for line in axes.lines if line.get_label().startswith("query limit")]
+    assert line.get_label().endswith("for the paper's noise at the fitted survival")
+    assert (line.get_color(), line.get_marker()) == ("black", "None")
+    survivals = [0.98, 0.92] if x == "channel_rate" else [0.98, 0.97]
+    limits = [nae.theory.query_limit(2_620_000, survival, 4) for survival in survivals]
+    assert np.unique(line.get_ydata()) == pytest.approx(limits)
+
+
+def test_pyplot_can_show_the_returned_figures_and_never_holds_the_saved_ones(tmp_path):
+    plt.close("all")
+    nae.plot_study(runs(), tmp_path, formats="svg")
+    assert not plt.get_fignums()
+    figures = nae.study_figures(runs())
+    assert [plt.figure(number) for number in plt.get_fignums()] == list(figures.values())
+    plt.close("all")
 
 
 def test_points_with_no_error_are_owned_up_to(tmp_path):
