@@ -60,8 +60,8 @@ def test_the_noise_runs_and_the_papers_basis_stays_near_the_limit():
     held = names["held"]
     assert held.mean() > 0.95 - 3 * np.sqrt(0.95 * 0.05 / len(held))
     assert len(names["figure"].axes) == 1
-    labels = {text.get_text() for text in names["figure"].legends[0].get_texts()}
-    assert labels == {"mlae", "two-step", "QCRB of the schedule", "plain sampling, no noise"}
+    labels = [text.get_text().split(",")[0] for text in names["figure"].legends[0].get_texts()]
+    assert labels == ["query limit", "plain sampling", "QCRB of the schedule", "mlae", "two-step"]
 
 
 def test_the_processor_runs_within_its_cost_and_beats_noiseless_sampling():
