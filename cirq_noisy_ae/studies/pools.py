@@ -181,7 +181,7 @@ class Cluster:
             import distributed
         except ImportError:
             raise InputError(
-                "A scheduler needs Dask. Install it with: pip install 'cirq-noisy-ae[dask]'"
+                "A scheduler needs Dask. In this package's folder, run: pip install '.[dask]'"
             ) from None
         if not isinstance(address, str) or not address.strip():
             raise InputError(f"scheduler must be an address as tcp://host:8786, not {address!r}.")
