@@ -9,12 +9,12 @@ import cirq_noisy_ae as nae
 
 PAGE = Path(__file__).parents[2] / "docs" / "api.md"
 SECTIONS = {
-    "Running": "estimate fit plan train_basis sweep plot_study reproduce",
+    "Running": "estimate fit plan sweep plot_study study_figures reproduce",
     "Problems": "Problem read_problem sine_integral expectation integral observable european_call "
     "from_qiskit true_theta true_value",
     "Quantities": "Quantity quantile tail_mean CombinedResult",
-    "Devices": "Device Price Limits Depolarizing GateNoise",
-    "Methods": "Adaptive MLAE TwoStep Iterative Ansatz Basis",
+    "Devices": "Device Price Limits Depolarizing PerIteration GateNoise information",
+    "Methods": "Adaptive MLAE TwoStep Iterative Ansatz Basis train_basis gradient_variance",
     "Your own method": "Method Run Job",
     "Results": "Result Plan Counts Setting",
     "Errors": "InputError DeviceError Pending",

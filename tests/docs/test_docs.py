@@ -42,22 +42,30 @@ def service_of(marks):
         yield
 
 
+def run_block(language, marks, body, namespace):
+    """Runs one block in the current folder, and returns whether it was code that could run."""
+    needs = re.search(r'needs="(\w+)"', marks)
+    if title := re.search(r'title="(.+)"', marks):
+        Path(title[1]).write_text(body, encoding="utf-8")
+        return False
+    if "no-run" in marks or (needs and not importlib.util.find_spec(needs[1])):
+        return False
+    if language == "python":
+        with service_of(marks):
+            exec(compile(body, "example", "exec"), namespace)
+    elif language == "sh":
+        status = re.search(r'status="(\d)"', marks)
+        for line in re.findall(r"\bnoisy-ae .*", body):
+            run_command(line, int(status[1]) if status else 0)
+    return language in ("python", "sh")
+
+
 @every_page
 def test_the_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     namespace = {"__name__": "example"}
-    for language, marks, body in BLOCK.findall(page.read_text(encoding="utf-8")):
-        if title := re.search(r'title="(.+)"', marks):
-            Path(title[1]).write_text(body, encoding="utf-8")
-        elif language == "python" and "no-run" not in marks:
-            needs = re.search(r'needs="(\w+)"', marks)
-            if not needs or importlib.util.find_spec(needs[1]):
-                with service_of(marks):
-                    exec(compile(body, page.name, "exec"), namespace)
-        elif language == "sh" and "no-run" not in marks:
-            status = re.search(r'status="(\d)"', marks)
-            for line in re.findall(r"\bnoisy-ae .*", body):
-                run_command(line, int(status[1]) if status else 0)
+    for block in BLOCK.findall(page.read_text(encoding="utf-8")):
+        run_block(*block, namespace)
 
 
 def anchors(page):
@@ -74,9 +82,13 @@ def test_the_links_lead_somewhere(page):
         assert not anchor or anchor in anchors(target), f"{path}#{anchor}"
 
 
-def test_the_readme_lists_every_page():
-    readme = PAGES[0].read_text(encoding="utf-8")
-    assert [page for page in PAGES[1:] if page.relative_to(ROOT).as_posix() not in readme] == []
+def test_the_index_lists_every_page():
+    index = ROOT / "docs" / "README.md"
+    rows = re.findall(r"^\| \[.*?\]\((.*?)\)", index.read_text(encoding="utf-8"), re.M)
+    pages = {*PAGES[1:], *ROOT.glob("docs/tutorials/*.ipynb")} - {index}
+    assert sorted((index.parent / row).resolve() for row in rows) == sorted(
+        map(Path.resolve, pages)
+    )
 
 
 def test_the_api_reference_is_whole_and_current():
