@@ -135,7 +135,7 @@ def _draw_error(layout: Layout, axes: Axes, rows: pd.DataFrame) -> None:
 
 def _draw_bound(layout: Layout, axes: Axes, rows: pd.DataFrame, name: str) -> None:
     """Draws the column `name`, with one entry in a legend however many lines that takes."""
-    look = canvas.BOUNDS[name] | {"linewidth": 1}
+    look: dict[str, Any] = canvas.BOUNDS[name] | {"linewidth": 1}
     label = look.pop("label")
     fitted = name != "sampling" and ("survival" not in rows or rows["survival"].isna().any())
     label += _AT_FITTED if fitted else ""
