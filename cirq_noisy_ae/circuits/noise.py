@@ -14,6 +14,8 @@ from cirq_noisy_ae import checks
 from cirq_noisy_ae.circuits.channel_digest import digest
 from cirq_noisy_ae.errors import InputError
 
+_WIDEST_CHECKED = 4  # A wider channel may have too many Kraus operators to list.
+
 # `cirq.depolarize` lists all 4**k Pauli strings when it is built, and applies them one by one.
 _MOST_STOCK_QUBITS = 4
 # One qubit more, and the 4**k matrices of the register's channel take 4 GiB.
@@ -49,7 +51,8 @@ class PerIteration:
     """Any channel, applied after each Grover iteration. The gates themselves have no noise.
 
     It acts wherever `Depolarizing` does, so also after the half iteration that ends an echo. It may
-    be unitary, but a fit assumes that it is not, since no count can tell a rotation from θ.
+    be unitary, but a fit assumes that it is not, since no count can tell a rotation from θ. A
+    result warns if the channel has such a coherent part.
 
     Args:
         channel: A one-qubit channel, for each of the problem's qubits; or operations on some of
@@ -83,6 +86,24 @@ class PerIteration:
                 )
             self._known[qubits] = operations
         return self._known[qubits]
+
+    def rotates(self, *qubits: cirq.Qid) -> bool:
+        """Returns whether it has a coherent part, on a problem with these `qubits`.
+
+        With Kraus operators K, M = Σ tr(K†)·K does not depend on which set of them is taken. It is
+        Hermitian for damping and for Pauli errors, and a rotation by δ adds a part −iδ·H to it.
+        """
+        for operation in dict.fromkeys(self.on(*qubits)):
+            if len(operation.qubits) <= _WIDEST_CHECKED:
+                kraus = np.array(cirq.kraus(operation))
+                mean = np.tensordot(np.einsum("kii->k", kraus).conj(), kraus, 1) / len(kraus[0])
+                if len(kraus) == 1 and not cirq.allclose_up_to_global_phase(
+                    kraus[0], np.eye(len(mean))
+                ):
+                    return True
+                if not cirq.is_hermitian(mean, atol=1e-7):
+                    return True
+        return False
 
     def _placed(self, qubits: tuple[cirq.Qid, ...]) -> tuple[cirq.Operation, ...]:
         channel = self._channel

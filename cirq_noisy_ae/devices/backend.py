@@ -223,7 +223,12 @@ class Backend(abc.ABC):
 
     def warnings(self, problem: Problem, counts: Counts) -> list[str]:
         """Returns what a result of these counts should say of how they were run."""
-        return []
+        if not (isinstance(self.noise, PerIteration) and self.noise.rotates(*problem.qubits)):
+            return []
+        return [
+            "The channel after each iteration has a coherent part: on average it turns the state. "
+            "No count can tell that from a change of θ, so the interval may not hold."
+        ]
 
 
 def _text(noise: Noise) -> str:

@@ -314,8 +314,10 @@ def checked_device(problem: object, device: object, *, quantities: bool = False)
     if hasattr(device, "collect"):
         raise InputError("The second argument is the device. Write method= before the method.")
     if device is not None and not isinstance(device, Device):
+        noise = isinstance(device, Depolarizing | PerIteration | cirq.NoiseModel | cirq.Gate)
         raise InputError(
-            f"device must be a Device, not a {type(device).__name__}. Write Device(sampler)."
+            f"device must be a Device, not a {type(device).__name__}. "
+            f"Write Device({'noise=...' if noise else 'sampler'})."
         )
     return Device() if device is None else device
 

@@ -154,8 +154,9 @@ def _qubit(source: Any, given: Any, role: str) -> cirq.Qid:
     raise InputError(
         f"{role} must be one of the circuit's qubits, or its index from 0 to {count - 1}, "
         f"not {given!r}."
-        + " For several qubits give good, such as {0: 1, 1: 1}."
-        * isinstance(given, Iterable)
+        + " For several qubits give good, such as {0: 1, 1: 1}." * isinstance(given, Iterable)
+        + " For an operator's expectation, write observable= before it."
+        * hasattr(given, "to_matrix")
     )
 
 

@@ -136,7 +136,8 @@ class PaidBackend(Backend):
     def warnings(self, problem: Problem, counts: Counts) -> list[str]:
         """Returns what the service has to say of the deepest circuit that ran."""
         job = Job(Setting(max((tally.setting.depth for tally in counts), default=0)), 1)
-        found = self.service.warnings(lambda: self.circuit(problem, job, None))
+        found = super().warnings(problem, counts)
+        found += self.service.warnings(lambda: self.circuit(problem, job, None))
         if lost := self.service.lost_shots:
             found.append(
                 f"{lost:,} shots were sent again, after calls that held several circuits or points "

@@ -174,6 +174,8 @@ def poor_gain(analysis: Analysis, allowed: Allowed) -> list[str]:
     gain = corrected_sampling_error(x[THETA], seen, misread, shots) / analysis.shot_error
     if gain >= PAYING_GAIN:
         return []
+    if not likelihood.rows.depth.any():
+        return ["The budget paid for no amplified circuit, so this is plain sampling. Raise it."]
     noiseless = 0.5 / math.sqrt(shots) / analysis.shot_error
     return [
         f"Amplifying does not pay here, at a survival of {x[SURVIVAL]:.2g}. For the same "

@@ -111,7 +111,8 @@ def _on_qubits(present: Set[cirq.Qid], values: Any, qubits: Any) -> ValueTable |
     if len(numbers) != 2 ** len(register):
         way_out = (
             " If only some qubits hold the outcome, name them in qubits. To count a qubit that "
-            "has no gate, add cirq.I on it."
+            "has no gate, add cirq.I on it. For a weighted sum of the bits, give a dictionary of "
+            "qubits and weights."
         )
         raise InputError(
             f"The outcome is on the qubits {patterns.listing(register)}, so values needs "

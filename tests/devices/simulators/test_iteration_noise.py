@@ -221,3 +221,20 @@ def test_counts_say_whether_the_noise_is_known_to_be_the_papers(options, known):
     counts = nae.Device(**options).driver.backend.no_counts(SINE)
     assert counts.other_noise != known
     assert not (known and counts.gate_noise)
+
+
+@pytest.mark.parametrize(
+    ("channel", "warns"),
+    [
+        (cirq.ry(0.05), True),
+        (cirq.X, True),
+        (cirq.ry(0.5).with_probability(0.05), True),
+        (cirq.X.with_probability(0.05), False),
+        (cirq.generalized_amplitude_damp(0.7, 0.05), False),
+        (cirq.I, False),
+    ],
+)
+def test_a_channel_that_rotates_on_average_draws_a_warning(channel, warns):
+    device = nae.Device(noise=nae.PerIteration(channel))
+    result = nae.estimate(nae.sine_integral(1, 0.5), device, nae.MLAE(10, range(4)), seed=0)
+    assert any("coherent part" in warning for warning in result.warnings) == warns
