@@ -46,7 +46,8 @@ class Setting:
             and measures every qubit. `echo` ends the last iteration after A† and measures every
             qubit. `training` turns the register but not the flag and measures every qubit, so to
             a fit it is a flag readout. `prepare0` and `prepare1` calibrate the flag's measurement
-            and use no A. `mirror` runs A and then A†, which reads all zeros if A is noiseless.
+            and use no A. `mirror` runs A and then A†, which reads all zeros if A is noiseless;
+            no built-in method runs it, and no fit reads it.
             `reference` is `flag` with the oracle left out of each iteration: the same gates and
             noise, and no amplification.
         angle: β of a variational readout. The paper's choice is (2m + 1)·θ̂ + π/4.

@@ -135,7 +135,7 @@ def classical_bound(
         survival: The true survival.
         qubits: The size of the register, flag included.
         unknown: The parameters that are fitted. θ always is.
-        **parameters: The true `overlap0`, `overlap1` and `phase`, and stray chances such as
+        **parameters: The true `overlap0`, `overlap1` and `phase`, and readout errors such as
             `flag_stray_good`. They default to a perfect basis and readout.
     """
     _dimension(qubits)

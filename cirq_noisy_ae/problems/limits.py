@@ -1,4 +1,4 @@
-"""How large a circuit or its file may be. docs/circuit-files.md states each limit."""
+"""How large a circuit or its file may be. docs/problems.md states each limit."""
 
 FILE_BYTES = 64 * 2**20
 """A circuit file, together with all that it includes."""

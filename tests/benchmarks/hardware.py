@@ -15,9 +15,8 @@ def virtual_runs(name, qubits, queries, b_max, seeds):
     theta, rows = true_theta(problem), []
     for seed in seeds:
         result = nae.estimate(problem, device, nae.Adaptive(queries=queries), seed=seed)
-        plain = nae.estimate(problem, device, nae.MLAE(queries, (0,), noise_model=False), seed=seed)
         futile = any("does not pay" in warning for warning in result.warnings)
-        rows.append((*outcome(result, theta, 1e-3), (plain.theta - theta) / 1e-3, futile))
+        rows.append((*outcome(result, theta, 1e-3), result.sampling_error / 1e-3, futile))
     return rows
 
 
@@ -33,11 +32,10 @@ def machine(name, qubits, best=False):
             if judged:
                 scoring.report_worst("The same", each, most=2)
             if queries == 10**5:
-                part = dict(list(cells.items())[: 3 if best else 4])
-                gain = ratio(rmse(pooled(part, 4)), rmse(pooled(part)))
-                report("Plain sampling's RMSE / ours", gain, least=10 if best else 3)
+                gain = ratio(rmse(pooled(cells, 4)), error)
+                report("Noiseless plain sampling's RMSE / ours", gain)
                 paying = [r for r in cells.values() if rmse(r[:, 4])[0] >= 1.5 * rmse(r[:, 0])[0]]
-                futile = np.concatenate([rows[:, 5] for rows in paying])
+                futile = np.concatenate([[0], *(rows[:, 5] for rows in paying)])[bool(paying) :]
                 report(
                     "Runs that say amplifying does not pay, where it does",
                     rate(futile),

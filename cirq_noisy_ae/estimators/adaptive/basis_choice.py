@@ -23,7 +23,7 @@ WHOLE_QUBITS = 4
 # k clean shots of each branch raise the final variance by about this many times 2**n/k.
 _LOSS = 3.0
 _PHASE_SHOTS = 1.5
-_WORTHWHILE = 1.08
+_WORTHWHILE = 1.08  # The least gain in variance, net of its cost, for which a basis is trained.
 _LOST = 0.7  # Training shots read the flag too, so only this part of them is lost to θ.
 _ROUGH_STEPS = 12  # Enough to compare two designs.
 
