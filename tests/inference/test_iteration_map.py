@@ -139,7 +139,8 @@ def test_the_stored_prior_covers_the_models_parameters(twirled):
 
 
 def test_the_script_measures_a_prior_like_the_stored_one():
-    found = measure.measure([ensemble.member(seed, False) for seed in range(1000, 1025)], 2)
+    fits, _ = measure.measure([ensemble.member(seed, False) for seed in range(1000, 1025)], 2)
+    found = measure.pooled(fits)
     stored = prior.measured(False)
     assert np.all(np.abs(found.mean - stored.mean) < np.sqrt(stored.covariance.diagonal()))
 

@@ -4,7 +4,7 @@ This is empirical Bayes by expectation-maximisation. Each member is fitted under
 The mean and covariance of those fits, their own uncertainty included, are the next prior. The
 residuals give the size of what the model leaves out.
 
-One factor then widens it all. It is the least for which intervals hold in every family of the
+One factor then widens both priors. It is the least for which intervals hold in every family of the
 ensemble, on members that five-fold cross-validation left out of the prior.
 """
 
@@ -159,7 +159,7 @@ def coverage(member, x, held_out):
 
 
 def measure(members, rounds):
-    """Returns the prior of `members`."""
+    """Returns the fits of `members`, and the least factor that cross-validation accepts."""
     present, points = vague(), [start(member) for member in members]
     for _ in range(rounds):
         fits = [fitted(member, x, present) for member, x in zip(members, points, strict=True)]
@@ -174,7 +174,7 @@ def measure(members, rounds):
         print(f"Widened by {factor}, {families.idxmin()} covers {families.min():.1%}", flush=True)
         if families.min() >= 0.95:
             break
-    return pooled(fits, factor)
+    return fits, factor
 
 
 def record(measured, members):
@@ -192,8 +192,9 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--members", type=int, default=600, help="for each of the two priors")
     parser.add_argument("--rounds", type=int, default=12)
-    options, records = parser.parse_args(), {}
+    options, found = parser.parse_args(), {}
     for name, twirled in (("untwirled", False), ("twirled", True)):
         drawn = [ensemble.member(seed, twirled) for seed in range(options.members)]
-        records[name] = record(measure(drawn, options.rounds), len(drawn))
-    write(records)
+        found[name] = measure(drawn, options.rounds)
+    factor = max(least for _, least in found.values())
+    write({name: record(pooled(fits, factor), len(fits)) for name, (fits, _) in found.items()})
