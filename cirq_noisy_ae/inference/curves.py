@@ -28,12 +28,15 @@ class Predictor:
     """The curves of a result, whichever release fitted it."""
 
     def __init__(self, counts: Counts, model: str, known: Mapping[str, Any]) -> None:
-        """Takes the `known` parameters of `model`, and fits the rest to `counts` with θ held."""
+        """Takes the `known` parameters of `model`, or fits them again, with θ held.
+
+        An earlier release's hardware model had other parameters, which is when that is needed.
+        """
         kind = MODELS.get(model, PaperModel)
         self._likelihood = Likelihood(Sample.of(counts), kind(counts))
         self._x = kind.point()
         given = {i: known[name] for i, name in enumerate(kind.names) if known.get(name) is not None}
-        if not given.keys() >= {*self._likelihood.free}:
+        if not (kind.exact or given.keys() >= {*self._likelihood.free}):
             peaks = choose_model(counts, kind.name).peaks
             self._likelihood, start = peaks.likelihood, peaks.best.copy()
             start[THETA] = given[THETA]
