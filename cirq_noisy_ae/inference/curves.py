@@ -16,7 +16,7 @@ import numpy as np
 
 from cirq_noisy_ae.inference.counts import Counts, Setting
 from cirq_noisy_ae.inference.likelihood import Likelihood
-from cirq_noisy_ae.inference.model import PHASE, STRAYS, SURVIVAL, THETA
+from cirq_noisy_ae.inference.model import PHASE, SHARED, STRAYS, SURVIVAL, THETA
 from cirq_noisy_ae.inference.model_choice import MODELS, choose_model
 from cirq_noisy_ae.inference.paper_model import PaperModel, depolarized
 from cirq_noisy_ae.inference.rows import FITTED_READOUTS, FLAG, Array, plain, row
@@ -32,11 +32,12 @@ class Predictor:
 
         An earlier release's hardware model had other parameters, which is when that is needed.
         """
-        kind = MODELS.get(model, PaperModel)
+        # The parameters that all models share describe the paper's noise.
+        kind = PaperModel if known.keys() <= {*SHARED} else MODELS.get(model, PaperModel)
         self._likelihood = Likelihood(Sample.of(counts), kind(counts))
         self._x = kind.point()
         given = {i: known[name] for i, name in enumerate(kind.names) if known.get(name) is not None}
-        if not (kind.exact or given.keys() >= {*self._likelihood.free}):
+        if not given.keys() >= {*self._likelihood.free} and not kind.exact:
             peaks = choose_model(counts, kind.name).peaks
             self._likelihood, start = peaks.likelihood, peaks.best.copy()
             start[THETA] = given[THETA]

@@ -16,7 +16,7 @@ from cirq_noisy_ae.devices.device import Device, checked_device
 from cirq_noisy_ae.errors import InputError
 from cirq_noisy_ae.estimators.account import check_affordable
 from cirq_noisy_ae.estimators.adaptive import opening
-from cirq_noisy_ae.estimators.adaptive.assumptions import Conditions, break_even
+from cirq_noisy_ae.estimators.adaptive.plan_conditions import Conditions, break_even
 from cirq_noisy_ae.estimators.adaptive.depth_choice import PAYING_GAIN
 from cirq_noisy_ae.estimators.adaptive.forecast import Forecaster
 from cirq_noisy_ae.estimators.adaptive.method import DEFAULT_CAP, DEFAULT_QUERIES, Adaptive
