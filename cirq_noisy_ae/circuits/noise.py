@@ -93,7 +93,7 @@ class PerIteration:
         With Kraus operators K, M = Σ tr(K†)·K does not depend on which set of them is taken. It is
         Hermitian for damping and for Pauli errors, and a rotation by δ adds a part −iδ·H to it.
         """
-        for operation in dict.fromkeys(self.on(*qubits)):
+        for operation in self.on(*qubits):
             if len(operation.qubits) <= _WIDEST_CHECKED:
                 kraus = np.array(cirq.kraus(operation))
                 mean = np.tensordot(np.einsum("kii->k", kraus).conj(), kraus, 1) / len(kraus[0])

@@ -231,6 +231,7 @@ def test_counts_say_whether_the_noise_is_known_to_be_the_papers(options, known):
         (cirq.ry(0.5).with_probability(0.05), True),
         (cirq.X.with_probability(0.05), False),
         (cirq.generalized_amplitude_damp(0.7, 0.05), False),
+        (cirq.KrausChannel(cirq.kraus(cirq.amplitude_damp(0.05))), False),
         (cirq.I, False),
     ],
 )
