@@ -118,18 +118,21 @@ class HardwareModel(Model):
     def evaluate(self, rows: Rows, x: Array, wanted: Sequence[int] = ()) -> tuple[Array, Array]:
         """Returns the chances as any model does, but a normal prior also admits unphysical maps.
 
-        A trial step of a fit may reach a map that gives a negative chance, or grows until it
-        overflows. Such chances are clipped, and have no slope.
+        A negative chance counts as its magnitude. Were it clipped to 0, it would explain a rare
+        outcome that never came, at any θ. A map may also grow until it overflows, and such chances
+        have no slope.
         """
         with np.errstate(over="ignore", invalid="ignore"):
             chances, slopes = super().evaluate(rows, x, wanted)
-        if not (chances.min() >= 0 and chances.max() <= 1):
-            valid = np.asarray(((chances >= 0) & (chances <= 1)).all(axis=1, keepdims=True))
-            slopes = np.where(valid[:, None], slopes, 0)
-            chances = np.clip(np.nan_to_num(chances), _DEAD, 1)
-            chances[:, 2] *= rows.variational
-            chances /= chances.sum(axis=1, keepdims=True)
-        return chances, slopes
+            if chances.min() >= 0:
+                return chances, slopes
+            sane = np.asarray((np.abs(chances) < 2).all(axis=1, keepdims=True))
+            slopes = np.where(sane[:, None], np.where(chances[:, None] < 0, -slopes, slopes), 0)
+            chances = np.where(sane, np.abs(chances), rows.mix)
+        total = chances.sum(axis=1, keepdims=True)
+        chances /= total
+        slopes -= chances[:, None] * slopes.sum(axis=2, keepdims=True)
+        return chances, slopes / total[:, None]
 
     def _indices(self, names: Sequence[str]) -> list[int]:
         return [self.names.index(name) for name in names]
