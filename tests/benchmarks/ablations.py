@@ -90,7 +90,7 @@ def few_shots_of_a_basis(rng):
         nae.Device(noise=nae.Depolarizing(0.95)),
         nae.sine_integral(3, rng.uniform(0.15, 1)),
     )
-    return ran(problem, device, nae.TwoStep(20), rng)
+    return ran(problem, device, nae.TwoStep(10), rng)
 
 
 def short_table(rng):
