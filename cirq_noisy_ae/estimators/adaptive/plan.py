@@ -16,10 +16,10 @@ from cirq_noisy_ae.devices.device import Device, checked_device
 from cirq_noisy_ae.errors import InputError
 from cirq_noisy_ae.estimators.account import check_affordable
 from cirq_noisy_ae.estimators.adaptive import opening
-from cirq_noisy_ae.estimators.adaptive.plan_conditions import Conditions, break_even
 from cirq_noisy_ae.estimators.adaptive.depth_choice import PAYING_GAIN
 from cirq_noisy_ae.estimators.adaptive.forecast import Forecaster
 from cirq_noisy_ae.estimators.adaptive.method import DEFAULT_CAP, DEFAULT_QUERIES, Adaptive
+from cirq_noisy_ae.estimators.adaptive.plan_conditions import Conditions, break_even
 from cirq_noisy_ae.estimators.adaptive.plan_report import Plan
 from cirq_noisy_ae.estimators.parts import part_plans
 from cirq_noisy_ae.estimators.parts.part_runs import any_part
