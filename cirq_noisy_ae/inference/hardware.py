@@ -45,6 +45,7 @@ _COHERENT_SHARE = {False: 1 / 2, True: 1 / 16}
 _LEAST_COHERENT_ERROR = 0.01  # A unitary error hardly shows in ε, so ε is taken as this at least.
 # The prior is scaled to one ε, and holds only near it. The fit may move ε by about itself and this.
 _LEAST_SURVIVAL_SPREAD = 0.1
+_MOST_NEGATIVE = 0.02  # Of a chance. Further out, its magnitude could pass for a common outcome's.
 _DEAD = 1e-9  # The least survival, whose logarithm must be finite.
 
 
@@ -118,21 +119,21 @@ class HardwareModel(Model):
     def evaluate(self, rows: Rows, x: Array, wanted: Sequence[int] = ()) -> tuple[Array, Array]:
         """Returns the chances as any model does, but a normal prior also admits unphysical maps.
 
-        A negative chance counts as its magnitude. Were it clipped to 0, it would explain a rare
-        outcome that never came, at any θ. A map may also grow until it overflows, and such chances
-        have no slope.
+        A slightly negative chance counts as its magnitude. Were it clipped to 0, it would explain a
+        rare outcome that never came, at any θ. A row that is further out, or has overflowed, makes
+        every outcome nearly impossible, so that a fit turns back.
         """
         with np.errstate(over="ignore", invalid="ignore"):
             chances, slopes = super().evaluate(rows, x, wanted)
             if chances.min() >= 0:
                 return chances, slopes
-            sane = np.asarray((np.abs(chances) < 2).all(axis=1, keepdims=True))
+            sane = np.asarray((chances > -_MOST_NEGATIVE).all(axis=1, keepdims=True))
             slopes = np.where(sane[:, None], np.where(chances[:, None] < 0, -slopes, slopes), 0)
             chances = np.where(sane, np.abs(chances), rows.mix)
         total = chances.sum(axis=1, keepdims=True)
         chances /= total
         slopes -= chances[:, None] * slopes.sum(axis=2, keepdims=True)
-        return chances, slopes / total[:, None]
+        return np.where(sane, chances, _DEAD), slopes / total[:, None]
 
     def _indices(self, names: Sequence[str]) -> list[int]:
         return [self.names.index(name) for name in names]

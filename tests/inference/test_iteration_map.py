@@ -156,10 +156,10 @@ def test_a_decay_that_the_papers_model_takes_for_none_is_found(seed):
 
 
 def test_an_unphysical_map_gives_chances_with_the_right_slopes():
-    rows, x = Rows.of(SETTINGS[:2], 3), HARDWARE.point(theta=0.001, survival=0.9, error_z1=1.5)
+    rows, x = Rows.of(SETTINGS[:2], 3), HARDWARE.point(theta=0.001, survival=0.9, error_z1=1.05)
     (found,), ((slope,),) = HARDWARE.evaluate(rows, x[None], [1])
     step = 1e-6 * np.eye(len(x))[1]
     above, below = HARDWARE.evaluate(rows, np.array([x + step, x - step]))[0]
     # At depth 3 this map drives the chance of `good` below 0, and its magnitude counts.
-    assert found[1, 1] > 0.01 and found.sum(axis=0) == pytest.approx(1)
+    assert 0.001 < found[1, 1] < 0.02 and found.sum(axis=0) == pytest.approx(1)
     assert slope == pytest.approx((above - below) / 2e-6, abs=1e-6)

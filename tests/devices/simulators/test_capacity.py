@@ -7,7 +7,7 @@ import pytest
 
 import cirq_noisy_ae as nae
 from cirq_noisy_ae.devices.simulators import capacity
-from cirq_noisy_ae.studies.cells import Plan
+from cirq_noisy_ae.studies.cells import CheckedStudy
 from cirq_noisy_ae.studies.study import read_study
 from tests.devices.recording import Recorder
 
@@ -67,7 +67,7 @@ def test_a_sweep_starts_no_more_workers_than_fit(tmp_path, monkeypatch):
     lay_out(LAYOUTS["version 2"], tmp_path, monkeypatch)
     # Six states of 2**22 amplitudes take 192 MiB, and an interpreter 256.
     fit = [
-        Plan(read_study({"problem": "sine", "queries": 1000, **options})).processes
+        CheckedStudy(read_study({"problem": "sine", "queries": 1000, **options})).processes
         for options in ({"n": 2}, {"n": [2, 21]}, {"n": 10, "two_qubit_error": 1e-3, "spare": 0})
     ]
     assert fit == [3, 2, 2]

@@ -191,7 +191,7 @@ def test_it_says_what_a_spare_qubit_would_save():
         cirq.ry(0.4)(qubits[-1]),
     ]
     problem = nae.Problem(cirq.Circuit(layers), flag=qubits[-1])
-    bare, spare = (nae.plan(problem, gate_noise(1e-4, spare=n), epsilon=1e-4) for n in (None, 1))
+    bare, spare = (nae.plan(problem, gate_noise(1e-4, spare=n), epsilon=3e-4) for n in (None, 1))
     told = float(re.search(r"about (\S+) times the queries", bare.warnings[0])[1])
     assert told == pytest.approx(bare.queries / spare.queries, rel=0.15) and not spare.warnings
 
