@@ -16,7 +16,6 @@ from cirq_noisy_ae.estimators.training.basis import Basis, phase_settings
 from cirq_noisy_ae.inference import theory
 from cirq_noisy_ae.inference.design import Design, candidates
 from cirq_noisy_ae.inference.model import SURVIVAL, THETA
-from cirq_noisy_ae.inference.rows import Array
 
 # A larger register is only tried with one layer: its entangled states cost too much to learn.
 WHOLE_QUBITS = 4
@@ -31,7 +30,8 @@ _ROUGH_STEPS = 12  # Enough to compare two designs.
 def train_if_it_pays(allowed: Allowed, outlook: Outlook, budget: float) -> Basis | None:
     """Trains a basis in one round, unless that would leave a larger error for `budget`."""
     run, belief, tariff = allowed.run, outlook.belief, outlook.tariff
-    size, (depths, costs) = len(run.register), _cheapest_depths(outlook)
+    size = len(run.register)
+    depths, costs = probing.cheapest_depths(belief.x, outlook.deepest, tariff)
     whole = size <= WHOLE_QUBITS
     loss = _LOSS * (2**size - 1 if whole else size)
     clean_shots = math.sqrt(loss * budget / costs.sum())
@@ -62,17 +62,6 @@ def train_if_it_pays(allowed: Allowed, outlook: Outlook, budget: float) -> Basis
         if gain * np.prod((1 + np.array(lengths)) / 2) < _WORTHWHILE:
             return None
     return probing.as_basis(run, trainer.fit(belief.x, enough=0.004))
-
-
-def _cheapest_depths(outlook: Outlook) -> tuple[list[int], Array]:
-    """Returns for each branch the depth that shows it best, and the cost of one clean shot.
-
-    A small θ rarely shows the good branch at depth 0, and a few iterations make it likely.
-    """
-    x, depths = outlook.belief.x, np.unique(np.round(np.geomspace(1, outlook.deepest + 1, 40)) - 1)
-    share, purity = tomography.branch_shares(x[THETA], x[SURVIVAL], depths)
-    cost = outlook.tariff.of(2 * depths + 1) / (share * purity**2)
-    return [int(depths[place]) for place in cost.argmin(axis=1)], cost.min(axis=1)
 
 
 def _gain(outlook: Outlook, readouts: tuple[str, ...], budget: float, needed: float) -> float:

@@ -12,6 +12,9 @@ from cirq_noisy_ae.estimators.training import ansatz_fit, local_cost, tomography
 from cirq_noisy_ae.estimators.training.basis import Basis
 from cirq_noisy_ae.inference.counts import Tally
 from cirq_noisy_ae.inference.model import SURVIVAL, THETA, Array
+from cirq_noisy_ae.inference.tariff import Tariff
+
+_QUERIES = Tariff()
 
 
 def needs_gradient(run: Run, ansatz: ansatz_fit.AnsatzLike) -> bool:
@@ -69,12 +72,12 @@ def _resolved(circuit: cirq.FrozenCircuit, values: Mapping[str, float]) -> cirq.
     return cirq.resolve_parameters(circuit, cirq.ParamResolver(dict(values)))
 
 
-def cheapest_depths(x: Array, deepest: int) -> tuple[list[int], Array]:
-    """Returns for each branch the depth that shows it best, and the queries for one clean shot.
+def cheapest_depths(x: Array, deepest: int, tariff: Tariff = _QUERIES) -> tuple[list[int], Array]:
+    """Returns for each branch the depth that shows it best, and the cost of one clean shot.
 
     A small θ rarely shows the good branch at depth 0, and a few iterations make it likely.
     """
     depths = np.unique(np.round(np.geomspace(1, deepest + 1, 40)) - 1)
     share, signal = tomography.branch_shares(x[THETA], x[SURVIVAL], depths)
-    cost = (2 * depths + 1) / (share * signal**2)
+    cost = tariff.of(2 * depths + 1) / (share * signal**2)
     return [int(depths[place]) for place in cost.argmin(axis=1)], cost.min(axis=1)
