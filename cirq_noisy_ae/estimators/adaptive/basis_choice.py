@@ -30,8 +30,8 @@ _ROUGH_STEPS = 12  # Enough to compare two designs.
 def train_if_it_pays(allowed: Allowed, outlook: Outlook, budget: float) -> Basis | None:
     """Trains a basis in one round, unless that would leave a larger error for `budget`."""
     run, belief, tariff = allowed.run, outlook.belief, outlook.tariff
-    size = len(run.register)
-    depths, costs = probing.cheapest_depths(belief.x, outlook.deepest, tariff)
+    size, good_fraction = len(run.register), run.counts.good_fraction
+    depths, costs = probing.cheapest_depths(belief.x, good_fraction, outlook.deepest, tariff)
     whole = size <= WHOLE_QUBITS
     loss = _LOSS * (2**size - 1 if whole else size)
     clean_shots = math.sqrt(loss * budget / costs.sum())

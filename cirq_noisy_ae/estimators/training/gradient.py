@@ -11,7 +11,7 @@ from cirq_noisy_ae.errors import InputError
 from cirq_noisy_ae.estimators.run import Run
 from cirq_noisy_ae.estimators.training import ansatz_fit, tomography
 from cirq_noisy_ae.estimators.training.local_cost import LocalCost, Reading, Schedule
-from cirq_noisy_ae.inference.model import SURVIVAL, THETA, Array
+from cirq_noisy_ae.inference.model import SURVIVAL, Array
 
 _STEPS_PER_DEPTH = 25  # The paper's N_MaxItr.
 _LEAST_SHOTS = 4  # For each shifted circuit.
@@ -94,7 +94,8 @@ class Descent:
         x, late = self._run.fit().best, readings[len(readings) // 2 :]
         shots: Array = np.sum([each.shots for each in late], axis=0)
         misses = np.sum([each.misses for each in late], axis=0)
-        signal = tomography.branch_shares(x[THETA], x[SURVIVAL], np.array([depth]))[1][:, 0]
+        good_fraction = self._run.counts.good_fraction
+        signal = tomography.branch_shares(x, good_fraction, np.array([depth]))[1][:, 0]
         of_noise = shots * (1 - signal) * (1 - 0.5**size)
         least_loss = (misses - of_noise - 2 * np.sqrt(misses + 1)) / (shots * signal + 1)
         price = ansatz_fit.loss_per_layer(self._run, deeper, x[SURVIVAL])

@@ -122,7 +122,9 @@ class _Training:
     def refit(self) -> None:
         """Fits θ and the survival to all the flag's readings so far."""
         self.x = self.run.fit().best
-        self._depths, self._queries_per_shot = probing.cheapest_depths(self.x, self._deepest)
+        self._depths, self._queries_per_shot = probing.cheapest_depths(
+            self.x, self.run.counts.good_fraction, self._deepest
+        )
 
     @property
     def left(self) -> int:

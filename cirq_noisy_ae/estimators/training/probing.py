@@ -11,7 +11,7 @@ from cirq_noisy_ae.estimators.run import Run
 from cirq_noisy_ae.estimators.training import ansatz_fit, local_cost, tomography
 from cirq_noisy_ae.estimators.training.basis import Basis
 from cirq_noisy_ae.inference.counts import Tally
-from cirq_noisy_ae.inference.model import SURVIVAL, THETA, Array
+from cirq_noisy_ae.inference.model import SURVIVAL, Array
 from cirq_noisy_ae.inference.tariff import Tariff
 
 _QUERIES = Tariff()
@@ -49,7 +49,8 @@ class Trainer:
         """Returns the probes' shots so far, weighed at the fitted parameters `x`."""
         probes = set(self._probes)
         tallies: list[Tally] = [t for t in self._run.counts if t.setting.parameters in probes]
-        return tomography.branches(tallies, x[THETA], x[SURVIVAL], len(self._run.register))
+        size, good_fraction = len(self._run.register), self._run.counts.good_fraction
+        return tomography.branches(tallies, x, good_fraction, size)
 
     def fit(self, x: Array, enough: float = 0.0) -> ansatz_fit.Trained:
         """Returns the ansatz that suits the probes' shots so far."""
@@ -72,12 +73,14 @@ def _resolved(circuit: cirq.FrozenCircuit, values: Mapping[str, float]) -> cirq.
     return cirq.resolve_parameters(circuit, cirq.ParamResolver(dict(values)))
 
 
-def cheapest_depths(x: Array, deepest: int, tariff: Tariff = _QUERIES) -> tuple[list[int], Array]:
+def cheapest_depths(
+    x: Array, good_fraction: float, deepest: int, tariff: Tariff = _QUERIES
+) -> tuple[list[int], Array]:
     """Returns for each branch the depth that shows it best, and the cost of one clean shot.
 
     A small θ rarely shows the good branch at depth 0, and a few iterations make it likely.
     """
     depths = np.unique(np.round(np.geomspace(1, deepest + 1, 40)) - 1)
-    share, signal = tomography.branch_shares(x[THETA], x[SURVIVAL], depths)
+    share, signal = tomography.branch_shares(x, good_fraction, depths)
     cost = tariff.of(2 * depths + 1) / (share * signal**2)
     return [int(depths[place]) for place in cost.argmin(axis=1)], cost.min(axis=1)

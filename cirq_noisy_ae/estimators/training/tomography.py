@@ -15,7 +15,7 @@ from cirq_noisy_ae.circuits.ansatz import Ansatz, Register
 from cirq_noisy_ae.circuits.experiments import Job
 from cirq_noisy_ae.circuits.layered_states import layer_matrices
 from cirq_noisy_ae.inference.counts import Setting, Tally
-from cirq_noisy_ae.inference.model import Array
+from cirq_noisy_ae.inference.model import SURVIVAL, THETA, Array
 
 Probe = tuple[float, ...]
 """The angles of one layer: Rz on each qubit, and then Ry on each."""
@@ -77,11 +77,14 @@ def probe_jobs(register: Register, depth: int, shots: int, chosen: Sequence[Prob
     ]
 
 
-def branch_shares(theta: float, survival: float, depths: Array) -> tuple[Array, Array]:
-    """Returns, by branch and depth, the chance of that branch and P(no error | that branch)."""
-    v, good = survival**depths, np.sin((2 * depths + 1) * theta) ** 2
+def branch_shares(x: Array, good_fraction: float, depths: Array) -> tuple[Array, Array]:
+    """Returns, by branch and depth, the chance of that branch and P(no error | that branch).
+
+    `x` is a fit's parameters. After an error, a shot reads good with the chance `good_fraction`.
+    """
+    v, good = x[SURVIVAL] ** depths, np.sin((2 * depths + 1) * x[THETA]) ** 2
     clean = v * np.array([1 - good, good]) + 1e-12
-    total = clean + (1 - v) / 2
+    total = clean + np.outer([1 - good_fraction, good_fraction], 1 - v)
     return total, clean / total
 
 
@@ -168,7 +171,7 @@ class Branch:
         return max(map(maximise, starts), key=lambda found: found[0])[1].astype(complex)
 
 
-def branches(tallies: Iterable[Tally], theta: float, survival: float, size: int) -> list[Branch]:
+def branches(tallies: Iterable[Tally], x: Array, good_fraction: float, size: int) -> list[Branch]:
     """Splits the shots of probes on `size` qubits between the two branches."""
     tallies = [tally for tally in tallies if tally.bitstrings]
     places: dict[Probe, int] = {}
@@ -182,7 +185,7 @@ def branches(tallies: Iterable[Tally], theta: float, survival: float, size: int)
     found = []
     for branch in range(2):
         probe, depth, bitstring, count = table[table[:, 2] & 1 == branch].T
-        signal = branch_shares(theta, survival, depth.astype(float))[1][branch]
+        signal = branch_shares(x, good_fraction, depth.astype(float))[1][branch]
         weight = count.astype(float) * signal
         mean = float(weight @ signal / weight.sum()) if len(weight) else 1.0
         found.append(Branch(angles, probe.astype(int), bitstring >> 1, weight / mean, mean))
