@@ -1,6 +1,7 @@
 """One problem, compiled for one target: the layered circuit of each job."""
 
 import functools
+import itertools
 from collections.abc import Sequence
 
 import attrs
@@ -28,7 +29,8 @@ class Runnable:
 
     Attributes:
         body: The gates.
-        measured: The wires to measure, with the flag last. A flag readout reads the spare ones too.
+        measured: The wires to measure, with the flag last, or the pattern that stands for it. A
+            flag readout reads the spare ones too.
         iteration_ends: After how many layers each iteration is over.
         calibrates: Whether it only calibrates the readout, and so has nothing to twirl.
         echoes: Whether its last iteration is the half that ends an echo.
@@ -52,6 +54,8 @@ class Compiled:
         pulses: Whether each single-qubit gate is two quarter turns, for a twirl of its pulses.
         reflected: How many of the problem's qubits are in the iterations. An echo measures those.
         good_fraction: The share of their basis states that are good.
+        pattern: What a flag readout measures in place of the flag, if it leaves `finish` out.
+        read: The wires whose bits say whether a shot is good: the flag's, or the pattern's.
         preparation: A and the oracle, gate by gate.
         prepare: The part of A that is in every iteration.
         finish: The rest of A, which follows the last iteration. It may be empty.
@@ -80,6 +84,9 @@ class Compiled:
         self.layout, self._start = self._end[:size], preparation.start[: self.reflected]
         self._spare_wires = sorted(set(range(len(self.qubits))) - set(self.layout))
         self.spare = tuple(self.qubits[wire] for wire in self._spare_wires)
+        self.pattern, self.read = division.pattern, self.layout[-1:]
+        if self.pattern:
+            self.read = tuple(preparation.between[place] for place in self.pattern.places)
         self.entangler = self._errors.entangler
         self.prepare = self._layered(preparation.gates)
         self.finish = self._layered(preparation.finish)
@@ -105,17 +112,23 @@ class Compiled:
                 f"Use depths up to {_MOST_SLOTS // len(self.iteration.slots):,}."
             )
 
-    def runnable(self, job: Job) -> Runnable:
-        """Returns the job's circuit, with its symbols resolved."""
+    def runnable(self, job: Job, *, with_flag: bool = False) -> Runnable:
+        """Returns the job's circuit, with its symbols resolved.
+
+        With `with_flag`, it writes and measures the flag even where a run measures a pattern.
+        """
         self.check(job)
-        depth, readout, flag = job.setting.depth, job.setting.readout, self.layout[-1]
+        depth, readout = job.setting.depth, job.setting.readout
+        pattern = None if with_flag else self.pattern
+        read = self.read if pattern else self.layout[-1:]
         if readout in CALIBRATIONS:
-            flip = self._layered([Gate((flag,), X)]).closed([flag])
-            body = flip if readout == "prepare1" else self._layered([])
-            return Runnable(body, (flag,), calibrates=True)
+            bits = pattern.calibration_bits(readout) if pattern else [readout == "prepare1"]
+            ones = list(itertools.compress(read, bits))
+            flips = self._layered([Gate((wire,), X) for wire in ones])
+            return Runnable(flips.closed(ones) if ones else flips, read, calibrates=True)
         repeated = self.reference if readout == "reference" else self.iteration
         blocks = [self.prepare, *[repeated] * (depth - (readout == "echo"))]
-        measured: Layout = (*self._spare_wires, flag)
+        measured: Layout = (*self._spare_wires, *read)
         if readout == "echo":
             blocks, measured = [*blocks, self.echo], self._start
         elif readout == "mirror":
@@ -124,6 +137,10 @@ class Compiled:
         elif readout not in FLAG_READOUTS:
             change, measured = self._basis_change(job)
             blocks += [self.finish, change]
+        elif pattern:
+            # The iteration's wires come first. Swaps in `finish` may move the spare ones later.
+            own = range(self.reflected + len(self.spare))
+            measured = (*(wire for wire in own if wire not in self.preparation.between), *read)
         else:
             blocks.append(self.finish)
         ends = np.cumsum([len(block.layers) for block in blocks])[1 : depth + 1]
@@ -171,8 +188,8 @@ class Compiled:
 
     @property
     def readout_error(self) -> float:
-        """The chance to misread the flag's 0, plus that to misread its 1."""
-        return float(self._errors.readout[self._places[self.layout[-1]]])
+        """The chance to misread a 0, plus that to misread a 1, as a mean over the wires `read`."""
+        return float(self._errors.readout[self._places[list(self.read)]].mean())
 
     def nanoseconds(self, block: Layered) -> float | None:
         """Returns how long the block takes, if calibration says."""

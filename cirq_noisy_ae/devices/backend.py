@@ -62,6 +62,10 @@ class Backend(abc.ABC):
         """Returns the job's gates with `noise`, under one twirl from `rng` or under none."""
         return cirq.resolve_parameters(problem.experiments.circuit(job, noise), job.resolver())
 
+    def as_flag(self, problem: Problem, setting: Setting, histogram: Histogram) -> Histogram:
+        """Returns a circuit's counts with the flag as the last bit, if it measured a pattern."""
+        return histogram
+
     def unmerged(self) -> Self:
         """Returns a back end like this one that never merges the end of A with the oracle."""
         return self

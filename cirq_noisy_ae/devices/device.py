@@ -271,6 +271,9 @@ class Device:
     ) -> cirq.Circuit:
         """Returns the circuit that this device runs for a setting.
 
+        A flag readout's last bit is always the flag here. A run may leave out the last gates,
+        which write the flag, and measure a pattern's own qubits instead.
+
         Args:
             problem: The problem.
             setting: A `Setting`, or the depth of a flag readout.

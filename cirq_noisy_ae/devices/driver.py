@@ -2,6 +2,7 @@
 
 import contextlib
 import copy
+import functools
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
@@ -11,7 +12,6 @@ import numpy as np
 from cirq_noisy_ae.circuits.experiments import Job
 from cirq_noisy_ae.devices.backend import Backend
 from cirq_noisy_ae.devices.price import Price
-from cirq_noisy_ae.devices.remote import dispatch
 from cirq_noisy_ae.devices.remote.paid import Order, PaidBackend, asked
 from cirq_noisy_ae.inference.counts import Tally
 from cirq_noisy_ae.problems.problem import Problem
@@ -129,19 +129,20 @@ class Driver:
             batch.bill(order.ledger.traffic)
         return [order.ledger.tallies() for order in orders]
 
-    def settle(self, ledger: Ledger) -> list[Tally]:
+    def settle(self, problem: Problem, ledger: Ledger) -> list[Tally]:
         """Returns what a batch that was broken off has paid for, and sends no more of it."""
         if isinstance(self.backend, PaidBackend):
             with self._counting([ledger]):
-                dispatch.collect(self.backend.service, [ledger])
+                self.backend.collect(problem, ledger)
         return ledger.tallies()
 
     def _simulate(self, batch: Batch) -> list[Tally]:
         found = self.backend.run(batch.problem, batch.jobs, batch.rng)
+        as_flag = functools.partial(self.backend.as_flag, batch.problem)
         tallies = [
-            tally(job, histogram, batch.number, twirl if len(histograms) > 1 else None)
-            for job, histograms in zip(batch.jobs, found, strict=True)
-            for twirl, histogram in enumerate(histograms)
+            tally(job, as_flag(job.setting, each), batch.number, twirl if len(own) > 1 else None)
+            for job, own in zip(batch.jobs, found, strict=True)
+            for twirl, each in enumerate(own)
         ]
         self.shots += sum(each.shots for each in tallies)
         self.queries += sum(each.queries for each in tallies)

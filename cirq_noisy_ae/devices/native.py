@@ -1,6 +1,7 @@
 """What all back ends with a target share: compiled circuits, and their twirls."""
 
 import functools
+from collections import Counter
 from collections.abc import Sequence
 from typing import Any, NamedTuple, Self
 
@@ -16,9 +17,9 @@ from cirq_noisy_ae.compiler.compiled import Runnable
 from cirq_noisy_ae.compiler.emission import Emitter
 from cirq_noisy_ae.compiler.gates.endings import Ending
 from cirq_noisy_ae.compiler.pipeline import Compiler
-from cirq_noisy_ae.devices.backend import Backend
+from cirq_noisy_ae.devices.backend import Backend, Histogram
 from cirq_noisy_ae.devices.simulators.noisy.applying import is_stock
-from cirq_noisy_ae.inference.counts import Counts
+from cirq_noisy_ae.inference.counts import CALIBRATIONS, FLAG_READOUTS, Counts, Setting
 from cirq_noisy_ae.problems.problem import Problem
 
 SHOTS_PER_TWIRL, FEWEST_TWIRLS, MOST_TWIRLS = 32, 8, 512
@@ -79,12 +80,25 @@ class NativeBackend(Backend):
         rng: np.random.Generator | None,
         noise: Noise = cirq.NO_NOISE,
     ) -> cirq.Circuit:
-        """Returns the job's gates with `noise`, under one twirl from `rng` or under none."""
+        """Returns the job's gates with `noise`, under one twirl from `rng` or under none.
+
+        Whoever runs this circuit takes its last bit for the flag, so it never measures a pattern.
+        """
         compiled = self.compiler.compile(problem)
-        circuit, emitter = compiled.runnable(job), self.emitter(compiled)
+        circuit, emitter = compiled.runnable(job, with_flag=True), self.emitter(compiled)
         drawn = _untwirled(circuit, 1) if rng is None else self.draw(circuit, 1, rng)
         values = emitter.exponents(circuit, drawn.twirls, drawn.mirrored)
         return emitter.circuit(circuit, values[0], (), noise)
+
+    def as_flag(self, problem: Problem, setting: Setting, histogram: Histogram) -> Histogram:
+        """Returns a circuit's counts with the flag as the last bit, if it measured a pattern."""
+        pattern = self.compiler.compile(problem).pattern
+        if pattern is None or setting.readout not in (*FLAG_READOUTS, *CALIBRATIONS):
+            return histogram
+        found: Counter[int] = Counter()
+        for bitstring, count in histogram.items():
+            found[int(pattern.as_flag(bitstring))] += count
+        return dict(found)
 
     def no_counts(self, problem: Problem) -> Counts:
         """Returns empty counts, with what compiling and twirling do to the noise."""
@@ -95,6 +109,7 @@ class NativeBackend(Backend):
             qubits=compiled.reflected,
             width=len(problem.qubits) if compiled.reflected < len(problem.qubits) else None,
             good_fraction=compiled.good_fraction,
+            sensitive_bits=compiled.pattern.sensitive_bits if compiled.pattern else (),
             gate_noise=noisy_gates,
             # No twirl reaches a channel that comes between two iterations.
             twirled=bool(self.compiler.twirled) and not isinstance(self.noise, PerIteration),

@@ -7,9 +7,21 @@ from collections.abc import Sequence
 import attrs
 
 from cirq_noisy_ae.circuits.experiments import Job
-from cirq_noisy_ae.inference.counts import Setting, Tally
+from cirq_noisy_ae.errors import InputError
+from cirq_noisy_ae.inference.counts import Counts, Setting, Tally
 from cirq_noisy_ae.results.storage.journal import Part
 from cirq_noisy_ae.results.storage.ledger import Asked
+
+
+def check_same_circuits(journal: Part, now: Counts) -> None:
+    """Raises `InputError` if a fit would take the journal's circuits for another kind."""
+    kinds = {(own.qubits, own.good_fraction, own.sensitive_bits) for own in (journal.counts, now)}
+    if len(kinds) > 1 and (journal.batches or journal.unfinished):
+        raise InputError(
+            "The journal began on circuits that treat the end of A in another way than today's, "
+            "and one fit cannot hold both. Give the calibration that it began with, or for a new "
+            "run another path. `fit` still reads the journal."
+        )
 
 
 def as_asked(jobs: Sequence[Job], stored: Sequence[Tally]) -> list[Tally] | None:

@@ -69,6 +69,8 @@ class Run:
         self.flag, self.register = problem.flag, problem.experiments.register
         self.confidence, self.model = confidence, model
         self.counts = device.driver.backend.no_counts(problem)
+        if journal is not None:
+            replay.check_same_circuits(journal, self.counts)
         if journal is not None and journal.counts.coherent_error > self.counts.coherent_error:
             # Its batches ran under fewer twirls, or another calibration.
             self.counts = attrs.evolve(self.counts, coherent_error=journal.counts.coherent_error)
@@ -217,7 +219,7 @@ class Run:
     def _settle(self) -> None:
         """Makes a finished batch of what one that was broken off has paid for."""
         if (part := self._journal) is not None and part.unfinished is not None:
-            if tallies := self._device.driver.settle(part.ledger(())):
+            if tallies := self._device.driver.settle(self._problem, part.ledger(())):
                 part.append(tallies, fit_from_round=self.counts.fit_from_round)
             part.unfinished = None
 

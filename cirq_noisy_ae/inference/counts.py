@@ -45,7 +45,7 @@ class Setting:
         readout: `flag` measures the flag. `variational` applies B′, Rz(−phase) and Ry(−2·angle)
             and measures every qubit. `echo` ends the last iteration after A† and measures every
             qubit. `training` turns the register but not the flag and measures every qubit, so to
-            a fit it is a flag readout. `prepare0` and `prepare1` calibrate the flag's measurement
+            a fit it is a flag readout. `prepare0` and `prepare1` calibrate a flag readout
             and use no A. `mirror` runs A and then A†, which reads all zeros if A is noiseless;
             no built-in method runs it, and no fit reads it.
             `reference` is `flag` with the oracle left out of each iteration: the same gates and
@@ -163,6 +163,9 @@ class Counts:
         overlap_shots: For each branch, the shots that a pretrained basis turned to |0…0⟩ when it
             was measured, and those that it did not. They are not among this run's shots.
         width: The problem's qubits, if the iterations act on fewer, which `qubits` then counts.
+        sensitive_bits: Empty, unless flag readouts measured a pattern's own qubits in place of the
+            flag. It then has the fewest and the most bits whose misreading alone makes a good
+            state bad, and the same for a bad state. Calibration prepares a state with the most.
         warnings: What was amiss in the table that they were read from. Each fit repeats it.
         source: `device` for counts that a `Device` returned, in the order that they ran, or `table`
             for counts of which nothing else is known. Counts that give neither `qubits` nor
@@ -183,6 +186,7 @@ class Counts:
     spare: tuple[str, ...] = ()
     overlap_shots: tuple[tuple[int, ...], ...] = attrs.field(default=(), kw_only=True)
     width: int | None = attrs.field(default=None, kw_only=True)
+    sensitive_bits: tuple[tuple[int, ...], ...] = attrs.field(default=(), kw_only=True)
     warnings: tuple[str, ...] = attrs.field(default=(), kw_only=True)
     source: str = attrs.field(kw_only=True)
 
@@ -200,6 +204,13 @@ class Counts:
         checks.real("rounding", self.rounding, 0)
         if self.width is not None:
             checks.whole("width", self.width, 1, MAX_QUBITS)
+        if (bits := self.sensitive_bits) and not (
+            len(bits) == 2 and all(len(own) == 2 and 0 <= own[0] <= own[1] > 0 for own in bits)
+        ):
+            raise InputError(
+                "sensitive_bits must be two pairs, each of a least number and a greatest one above "
+                f"0, such as ((4, 4), (0, 1)), not {bits!r}."
+            )
         if self.qubits is not None:
             checks.whole("qubits", self.qubits, 1, MAX_QUBITS)
         elif any(tally.setting.readout in ("variational", "echo") for tally in self.tallies):

@@ -14,11 +14,13 @@ import numpy as np
 from cirq_noisy_ae.inference import intervals, iteration_map
 from cirq_noisy_ae.inference.counts import Counts
 from cirq_noisy_ae.inference.diagnosis import evidence
+from cirq_noisy_ae.inference.misreads import Misreads
 from cirq_noisy_ae.inference.model import SHARED, STRAYS, SURVIVAL, THETA, Model
 from cirq_noisy_ae.inference.paper_model import depolarized
 from cirq_noisy_ae.inference.powers import STEP, Matrices, powers
 from cirq_noisy_ae.inference.prior import Prior, measured
 from cirq_noisy_ae.inference.rows import ECHO, FLAG, REFERENCE, VARIATIONAL, Array, Rows
+from cirq_noisy_ae.inference.sample import fitted_readouts
 from cirq_noisy_ae.inference.search import Peaks
 
 _OFFSETS = ("flag_offset", "echo_offset", "variational_offset")
@@ -140,16 +142,16 @@ class HardwareModel(Model):
 
     def _set_prior(self, counts: Counts) -> None:
         """Scales the measured prior to this device, and adds what is known of the device."""
-        prior, calibration = self._prior, evidence.calibration(counts)
+        prior, calibration = self._prior, Misreads.of(counts)
         misreads = [prior.names.index(name) for name in GROUPS["flag"]]
         mean, covariance = prior.mean.copy(), prior.covariance.copy()
-        if calibration:
-            wrong, shots = np.transpose(calibration)
-            mean[misreads] = wrong / shots
-            # Two pseudocounts allow for a Poisson count's long upper tail.
-            covariance[np.ix_(misreads, misreads)] = np.diag((wrong + 2) / shots**2)
-        likely = (mean + np.sqrt(covariance.diagonal()))[misreads].mean()
-        scales = units(prior.names, self._error, likely, counts.width or counts.qubits or 1)
+        usual = (mean + np.sqrt(covariance.diagonal()))[misreads].mean()
+        of_a_bit = calibration.of_a_bit if calibration else usual
+        # The calibration of a pattern says nothing of the flag that a training readout measures.
+        if calibration and not (counts.sensitive_bits and "training" in fitted_readouts(counts)):
+            mean[misreads] = calibration.mean
+            covariance[np.ix_(misreads, misreads)] = np.diag(calibration.variance)
+        scales = units(prior.names, self._error, of_a_bit, counts.width or counts.qubits or 1)
         covariance *= np.outer(scales, scales)
         # A coherent error shifts the frequency and the angle at depth 0 by different amounts.
         offsets = [prior.names.index(name) for name in _OFFSETS]

@@ -7,7 +7,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from cirq_noisy_ae.errors import InputError
-from cirq_noisy_ae.inference.counts import Counts, Tally
+from cirq_noisy_ae.inference.counts import FLAG_READOUTS, Counts, Tally
 from cirq_noisy_ae.inference.rows import KINDS, Array, Rows, row
 from cirq_noisy_ae.inference.scatter import dispersions
 from cirq_noisy_ae.inference.spoiled import without_spoiled
@@ -44,14 +44,26 @@ class Sample(NamedTuple):
         )
 
 
+def fitted_readouts(counts: Counts) -> set[str]:
+    """Returns the readouts of `counts` that a fit reads.
+
+    A training readout always measures the flag, and is misread in another way than a pattern is.
+    A fit has one readout error for both, so it leaves training out once a pattern has been read.
+    """
+    found = {t.setting.readout for t in counts if t.round >= counts.fit_from_round and t.shots}
+    if counts.sensitive_bits and not found.isdisjoint(FLAG_READOUTS):
+        found.discard("training")
+    return found & KINDS.keys()
+
+
 def _groups(counts: Counts, *, ordered: bool) -> dict[tuple[float, ...], list[Tally]]:
     """Returns the tallies to fit, by visit, round and row. A setting can recur within a round."""
     groups: dict[tuple[float, ...], list[Tally]] = {}
     visits: Counter[Hashable] = Counter()
-    before = None
+    before, readouts = None, fitted_readouts(counts)
     for tally in counts:
         fitted = tally.round >= counts.fit_from_round
-        if fitted and tally.setting.readout in KINDS and any(tally.outcomes):
+        if fitted and tally.setting.readout in readouts and any(tally.outcomes):
             now = tally.round, tally.setting
             visits[now] += ordered and tally.twirl is None and now != before
             before, key = now, (visits[now], tally.round, *row(tally.setting))

@@ -4,6 +4,7 @@ The limit is the query limit at the survival that the gate counts give. Neither 
 circuits nor the virtual machines are in the ensemble that the prior was measured on.
 """
 
+import contextlib
 import math
 from unittest import mock
 
@@ -11,9 +12,11 @@ import cirq
 import numpy as np
 
 import cirq_noisy_ae as nae
+from cirq_noisy_ae.compiler.gates.pattern_readout import PatternReadout
 from cirq_noisy_ae.devices.simulators import fisher
 from tests.benchmarks import faulty, scoring
 from tests.benchmarks.scoring import median, outcome, pooled, rate, report, rmse
+from tests.compiler import test_endings
 
 QUERIES = 10**6
 
@@ -75,6 +78,37 @@ def rare(bench):
         report(f"A {kind} of probability near 1e-4: RMSE × 1000", rmse(rows[:, 0]))
         report("Median half-width × 1000", median(rows[:, 3]))
         report("Coverage", rate(rows[:, 1]), least=93, unit="%")
+
+
+def pattern_runs(machine, kind, flagged, seeds):
+    """Runs a pattern as it is, or with a compiler that always writes the flag."""
+    rows, never = [], mock.patch.object(PatternReadout, "if_better", return_value=None)
+    for seed in seeds:
+        # Both kinds of circuit get the same problems.
+        number = seed - seeds[0]
+        problem = (
+            rare_problem("pattern", np.random.default_rng(number))
+            if kind == "rare"
+            else test_endings.random_problem("patterns" if number % 3 else "threshold", number, 5)
+        )
+        noise = nae.GateNoise(2e-3, 1e-4, 0.01)
+        device = nae.Device(noise=noise) if machine == "GateNoise" else nae.Device.virtual(machine)
+        device.driver.backend.compiler.compile.cache_clear()
+        with never if flagged else contextlib.nullcontext():
+            result = nae.estimate(problem, device, nae.Adaptive(queries=QUERIES // 4), seed=seed)
+        rows.append(outcome(result, nae.true_theta(problem)))
+    return rows
+
+
+def patterns(bench):
+    places = [(m, kind) for m in ("GateNoise", "willow_pink") for kind in ("rare", "random")]
+    cells = bench.cells(pattern_runs, [(*each, f) for each in places for f in (False, True)], 60)
+    for machine, kind in places:
+        own, flagged = (cells[machine, kind, each] for each in (False, True))
+        what = f"`{machine}`, {kind} patterns: half-width from their own qubits / from a flag"
+        report(what, median(own[:, 3] / flagged[:, 3]), most=1, cell=True)
+        report("The same for the RMSE", scoring.ratio(rmse(own[:, 0]), rmse(flagged[:, 0])))
+        report("Coverage from their own qubits", rate(own[:, 1]), least=93, cell=True, unit="%")
 
 
 HEADLINE = {
@@ -172,6 +206,7 @@ CASES = {
     "wide": registers((6, 7, 8), 20, 1.8),
     "echo": echo,
     "rare": rare,
+    "patterns": patterns,
     "two_step": two_step,
 }
 

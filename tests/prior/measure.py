@@ -21,9 +21,9 @@ from scipy.special import ndtr
 
 from cirq_noisy_ae.inference import hardware, intervals, prior
 from cirq_noisy_ae.inference.counts import CALIBRATIONS, Tally
-from cirq_noisy_ae.inference.diagnosis import evidence
 from cirq_noisy_ae.inference.hardware import GROUPS, HardwareModel
 from cirq_noisy_ae.inference.likelihood import Likelihood
+from cirq_noisy_ae.inference.misreads import Misreads
 from cirq_noisy_ae.inference.model import PHASE, SURVIVAL, THETA, fisher_matrix
 from cirq_noisy_ae.inference.paper_model import PaperModel
 from cirq_noisy_ae.inference.rows import FLAG
@@ -92,9 +92,7 @@ def fitted(member, x, present):
     free, rows = likelihood.free, sample.rows
     posterior = intervals.invert(likelihood.information(x[None], free)[0] + np.eye(len(free)))
     places = [free.index(index) for index in OWN]
-    misread = np.mean(
-        [(wrong + math.sqrt(wrong + 2)) / n for wrong, n in evidence.calibration(counts)]
-    )
+    misread = Misreads.of(counts).of_a_bit
     units = hardware.units(NAMES, error, misread, counts.width or counts.qubits)
 
     (chances,), (slopes,) = model.evaluate(rows, x[None], free)

@@ -15,6 +15,7 @@ import numpy as np
 
 from cirq_noisy_ae.compiler.gates.lowering import preparations, with_tables
 from cirq_noisy_ae.compiler.gates.oracles import Oracle, cheapest
+from cirq_noisy_ae.compiler.gates.pattern_readout import PatternReadout
 from cirq_noisy_ae.compiler.gates.synthesis import TOLERANCE, Gate, two_wire_count
 from cirq_noisy_ae.compiler.gates.tables import controlled
 
@@ -50,6 +51,7 @@ class Division(NamedTuple):
         oracle: F† S_f F.
         finish: The rest of A, which holds F. None if `ways` hold all of A.
         good_fraction: The share of the basis states of `reflected` that F marks as good.
+        pattern: What a flag readout measures in place of the flag, if it leaves F out.
     """
 
     reflected: tuple[cirq.Qid, ...]
@@ -57,6 +59,13 @@ class Division(NamedTuple):
     oracle: Oracle
     finish: Sequence[cirq.Operation] | None = None
     good_fraction: float = 0.5
+    pattern: PatternReadout | None = None
+
+    def without_flag(self, good: np.ndarray, wires: Sequence[int]) -> "Division":
+        """Returns it for an F that only flips a fresh flag, in the `good` states of `wires`."""
+        # F takes about as many CZ as the oracle does.
+        pattern = PatternReadout.if_better(wires, good, two_wire_count(self.oracle.gates))
+        return self._replace(good_fraction=float(good.mean()), pattern=pattern)
 
     def gates(self, spare: bool) -> int:
         """Returns about how many CZ an iteration takes with all qubits coupled."""
@@ -186,7 +195,10 @@ class _Cutter:
         options = [oracle(spare=self._spare)]
         if len(controls) <= _MOST_TABLED_CONTROLS:
             options.append(oracle(tabled=True))
-        return division._replace(oracle=cheapest(options), good_fraction=share if alone else 0.5)
+        division = division._replace(oracle=cheapest(options))
+        if alone and table is not None:
+            return division.without_flag(table, [wires[qubit] for qubit in controls])
+        return division._replace(good_fraction=share if alone else 0.5)
 
     def _of_turns(self, cut: int, phase: complex) -> Division:
         """Makes one table of the turns from `cut` on, doubled: Ry(a)†·Z·Ry(a) = Z·Ry(2a)."""
@@ -203,7 +215,7 @@ class _Cutter:
         read = [wires[qubit] for qubit in controls]
         if alone:
             division.oracle.add_signs(good, read)
-            return division._replace(good_fraction=float(good.mean()))
+            return division.without_flag(good, read)
         division.oracle.add_turns(2 * angles, read, wires[self._flag], phase)
         return division
 

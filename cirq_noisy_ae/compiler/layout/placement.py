@@ -181,7 +181,7 @@ def _search(
                 if not start:
                     places = np.concatenate([places, chip.places(len(each.home), each.couplers)])
                 for errors, pair in weighed:
-                    score = _score(each, size, places, errors, pair)
+                    score = _score(each, division, places, errors, pair)
                     yield _Option(score.min(), number, each, places[score.argmin()], errors)
         progress.report("Compiling", len(numbers), len(numbers))
 
@@ -198,13 +198,29 @@ def _search(
 
 
 def _score(
-    arrangement: Arrangement, size: int, places: np.ndarray, errors: Errors, pair: np.ndarray
+    arrangement: Arrangement,
+    division: Division,
+    places: np.ndarray,
+    errors: Errors,
+    pair: np.ndarray,
 ) -> np.ndarray:
     """Returns the logarithm of the variance, up to a constant, for each row of `places`."""
-    prepare, iteration = arrangement.layered
+    (prepare, iteration), size = arrangement.layered, len(division.reflected)
     readout, spare = errors.readout[places], len(arrangement.home) - size
-    lost = errors.of(prepare, places, pair) + readout[:, arrangement.preparation.end[size - 1]]
+    lost = errors.of(prepare, places, pair)
+    lost += _lost_in_readout(division, readout[:, arrangement.preparation.end[:size]])
     lost += _REGISTER_READOUT * readout.sum(axis=1)
     score = np.log(errors.of(iteration, places, pair) + _TIE) + 2 * lost
     # Rounding keeps ties from being broken differently on another machine.
     return (score + SPARE_MARGIN * spare - _SPOILED_GAIN * bool(spare)).round(9)
+
+
+def _lost_in_readout(division: Division, readout: np.ndarray) -> np.ndarray:
+    """Returns the contrast that a flag readout loses, for rows of its qubits' readout errors.
+
+    Where a share g of the states is good, a misread weighs 1/(4g(1 − g)) times as much as at 1/2.
+    """
+    if (pattern := division.pattern) is None:
+        return readout[:, -1]
+    share = division.good_fraction
+    return readout[:, pattern.places] @ pattern.influences / (4 * share * (1 - share))

@@ -1,6 +1,7 @@
 """What all back ends share whose shots are paid for: a service, and an account of each batch."""
 
 import abc
+import functools
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -66,7 +67,14 @@ class PaidBackend(Backend):
     def fill(self, orders: Sequence[Order]) -> None:
         """Runs what their ledgers lack of several batches, all as one round."""
         programs, steps = self._round(orders)
+        for order in orders:
+            order.ledger.as_flag = functools.partial(self.as_flag, order.problem)
         dispatch.send(self.service, programs, steps, int(orders[0].rng.integers(2**63)))
+
+    def collect(self, problem: Problem, ledger: Ledger) -> None:
+        """Fetches the jobs that a batch has waiting, and sends no more of it."""
+        ledger.as_flag = functools.partial(self.as_flag, problem)
+        dispatch.collect(self.service, [ledger])
 
     def traffic(self, orders: Sequence[Order]) -> Traffic:
         """Returns exactly the jobs and circuits that `fill` would send if none of them failed."""

@@ -118,9 +118,13 @@ class _Evolution:
             echo = _classical(*_read(circuit, depth, state, lambda bits: bits > 0))
         circuit, plane = self._source.circuit(Setting(depth)), self._source.plane(depth)
         state = self._at(circuit, depth)
-        # A run keeps the flag's bit, and whether any spare qubit read 1.
-        flag = _classical(*_read(circuit, depth + 1, state, lambda b: np.minimum(b, 2 | b & 1)))
+        flag = _classical(*_read(circuit, depth + 1, state, self._flag_outcomes))
         return depth, _quantum(state), flag, echo, _variational(state, plane, depth)
+
+    def _flag_outcomes(self, bitstrings: np.ndarray) -> np.ndarray:
+        """Returns what a run keeps: the flag's bit, and whether any spare qubit read 1."""
+        bits = self._source.as_flag(bitstrings)
+        return np.minimum(bits, 2 | bits & 1)
 
     def _at(self, circuit: NoisyCircuit, depth: int) -> _State:
         """Returns the state after A and `depth` iterations, which are the first segments."""

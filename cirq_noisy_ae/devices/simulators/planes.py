@@ -68,6 +68,9 @@ class Stages(Protocol):
     def plane(self, iterations: int) -> Plane:
         """Returns the plane after A and so many iterations."""
 
+    def as_flag(self, bitstrings: np.ndarray) -> np.ndarray:
+        """Returns a flag readout's bitstrings with the flag as the last bit."""
+
 
 def stages(problem: Problem, backend: Backend) -> Stages:
     """Returns the circuits that `backend` runs. Under the paper's noise A's own gates do."""
@@ -95,6 +98,9 @@ class _SourceStages:
 
     def plane(self, iterations: int) -> Plane:
         return self._plane
+
+    def as_flag(self, bitstrings: np.ndarray) -> np.ndarray:
+        return bitstrings
 
 
 class _CompiledStages:
@@ -146,6 +152,10 @@ class _CompiledStages:
                 undone.append(Gate((place,), waiting.conj().T))
             self._planes.append(self._plane._replace(branches=_after(undone, self._plane.branches)))
         return self._planes[iterations]
+
+    def as_flag(self, bitstrings: np.ndarray) -> np.ndarray:
+        pattern = self._compiled.pattern
+        return pattern.as_flag(bitstrings) if pattern else bitstrings
 
 
 def _plane(wires: Sequence[int], state: np.ndarray, marked: np.ndarray) -> Plane:

@@ -216,9 +216,15 @@ def _model(of: Forecaster, calibration: int) -> Model:
     if of.stray is None:
         return PaperModel(of.counts) if of.survival < 1 else NoiselessModel(of.counts)
     # A is under half an iteration, and the model adds its errors to those of the readout.
-    wrong = round(calibration * max(of.stray - (1 - of.survival**0.4) / 2, 0))
-    read = [calibration - wrong, wrong]
-    tallies = [Tally(Setting(0, "prepare0"), read), Tally(Setting(0, "prepare1"), read[::-1])]
+    of_a_bit = max(of.stray - (1 - of.survival**0.4) / 2, 0)
+    to_bad, to_good = (
+        round(calibration * (1 - (1 - of_a_bit) ** most))
+        for _, most in of.counts.sensitive_bits or [(1, 1)] * 2
+    )
+    tallies = [
+        Tally(Setting(0, "prepare0"), (calibration - to_good, to_good)),
+        Tally(Setting(0, "prepare1"), (to_bad, calibration - to_bad)),
+    ]
     return HardwareModel(of.counts.extended(tallies), 1 - of.survival)
 
 

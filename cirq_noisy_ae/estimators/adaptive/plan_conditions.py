@@ -115,9 +115,8 @@ class Conditions:
                 stray = stray or 0.0 if backend.compiler else stray
                 return 1.0 if survival is None else survival, stray, backend.misread(problem)
         assert compiled is not None
-        of_a = self.error_scale * (
-            compiled.error(compiled.prepare) + compiled.error(compiled.finish)
-        )
+        blocks = [compiled.prepare, *[compiled.finish] * (compiled.pattern is None)]
+        of_a = self.error_scale * sum(map(compiled.error, blocks))
         survival = math.exp(-self.error_scale * compiled.error(compiled.iteration))
         read = max(1 - compiled.readout_error, 0)
         stray = (1 - read * math.exp(-of_a)) / 2

@@ -75,6 +75,7 @@ class Ledger:
         traffic: What the service has taken. A job that batches share counts for the first.
         shots: The shots that have come back since this object was made.
         queries: The uses of A or A† in them.
+        as_flag: Turns a circuit's counts into those with the flag as the last bit, which are kept.
         write: Puts a line in the journal, if there is one.
         together: Opens a block whose lines reach the journal all at once or not at all.
     """
@@ -86,6 +87,7 @@ class Ledger:
         self.in_doubt = self.shots = self.queries = 0
         self.traffic = Traffic()
         self.together: Callable[[], AbstractContextManager[None]] = contextlib.nullcontext
+        self.as_flag: Callable[[Setting, Any], Mapping[int, int]] = lambda setting, counts: counts
         self.write: Callable[[Fields], None] | None = None
         self._opened = False
         # The shots that were sent, by job and twirl. Those are paid for, however many come back.
@@ -140,7 +142,8 @@ class Ledger:
         rows = []
         self._release(ticket)
         for piece, histogram in results:
-            kept, setting = self._add(piece, histogram.items()), self.asked[piece.job].setting
+            setting = self.asked[piece.job].setting
+            kept = self._add(piece, self.as_flag(setting, histogram).items())
             self.shots += kept.total()
             self.queries += kept.total() * setting.queries
             rows += [{"piece": piece, "counts": sorted(kept.items())}] * bool(kept)

@@ -88,7 +88,7 @@ class NoisyJobs:
             return self.built(job)
         if setting not in self._patterns:
             found = self.built(job)
-            if not all(self._applier(q).memoryless for q in [self._compiled.qubits, self._flag]):
+            if not all(self._applier(q).memoryless for q in [self._compiled.qubits, self._read]):
                 return found
             self._patterns[setting] = found
         return self._patterns[setting]
@@ -122,8 +122,8 @@ class NoisyJobs:
             yield self._closed(circuit, rows, layers)
 
     @property
-    def _flag(self) -> tuple[cirq.Qid, ...]:
-        return (self._compiled.qubits[self._compiled.layout[-1]],)
+    def _read(self) -> tuple[cirq.Qid, ...]:
+        return tuple(self._compiled.qubits[wire] for wire in self._compiled.read)
 
     @functools.cached_property
     def _averages(self) -> bool:
@@ -159,7 +159,7 @@ class NoisyJobs:
             for layer in circuit.body.layers
         ]
         # As in Cirq, the model is told only of the qubits that the circuit has.
-        applier = self._applier(self._flag) if circuit.calibrates else self._whole
+        applier = self._applier(self._read) if circuit.calibrates else self._whole
         blocks = self._cut(circuit, [*moments, self._measuring(circuit.measured)])
         if self._between:
             for number, channel in enumerate(self._compiled.channels(circuit, self._between), 1):

@@ -1,0 +1,42 @@
+"""The prior on a flag readout's readout error, from the shots that calibrate it.
+
+Calibration prepares one good state and one bad state, and counts how often each is misread. Where
+one qubit is measured, that is the error of every state. Where a pattern on several is measured, a
+state is misread in proportion to its sensitive bits: those whose misreading alone changes the
+outcome. Calibration then takes the states with the most, and A's own may have fewer.
+"""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from cirq_noisy_ae.inference.counts import Counts
+from cirq_noisy_ae.inference.diagnosis import evidence
+from cirq_noisy_ae.inference.rows import Array
+
+
+class Misreads(NamedTuple):
+    """A normal prior on two chances: that a good state reads bad, and that a bad one reads good.
+
+    Attributes:
+        mean: The middle of each one's range, from the fewest sensitive bits to the most.
+        variance: The calibration's shot noise, plus the square of half of that range.
+        of_a_bit: The chance to misread one bit, at one standard deviation above what was seen.
+    """
+
+    mean: Array
+    variance: Array
+    of_a_bit: float
+
+    @classmethod
+    def of(cls, counts: Counts) -> Self | None:
+        """Returns the prior, or None if `counts` hold no calibration."""
+        if not (calibration := evidence.calibration(counts)):
+            return None
+        wrong, shots = np.transpose(calibration)
+        # Two pseudocounts allow for a Poisson count's long upper tail.
+        seen, error = wrong / shots, np.sqrt(wrong + 2) / shots
+        fewest, most = np.transpose(counts.sensitive_bits or [(1, 1)] * 2)
+        half_range = seen * (1 - fewest / most) / 2
+        of_a_bit = float(np.mean((seen + error) / most))
+        return cls(seen - half_range, error**2 + half_range**2, of_a_bit)

@@ -1,0 +1,149 @@
+"""A pattern read from its own qubits: what is sent, how it is misread, and what a fit does."""
+
+import json
+import math
+
+import attrs
+import cirq
+import numpy as np
+import pytest
+
+import cirq_noisy_ae as nae
+from cirq_noisy_ae.compiler.gates.pattern_readout import PatternReadout
+from cirq_noisy_ae.inference.counts import Tally
+from cirq_noisy_ae.inference.hardware import HardwareModel
+from cirq_noisy_ae.inference.sample import Sample
+from tests.compiler.test_endings import DEVICES, layers, random_problem
+from tests.compiler.test_spare import ALL_COUPLED
+from tests.devices.recording import Recorder, chances
+
+Q = cirq.LineQubit.range(4)
+GOOD = {Q[0]: 1, Q[1]: 0, Q[2]: 1, Q[3]: 1}
+PROBLEM = nae.Problem(layers(Q, np.random.default_rng(3), 1), good=GOOD)
+CALIBRATION = [nae.Setting(0, "prepare0"), nae.Setting(0, "prepare1")]
+
+
+def sent(device, problem, settings, shots):
+    jobs = [nae.Job(setting, shots) for setting in settings]
+    tallies = device.driver.run(problem, jobs, 0, np.random.default_rng(1))
+    return device.driver.backend.no_counts(problem).extended(tallies)
+
+
+def near(hits, shots, chance):
+    return abs(hits - shots * chance) <= 4 * math.sqrt(shots * chance * (1 - chance))
+
+
+@pytest.mark.parametrize("number", range(len(DEVICES)))
+@pytest.mark.parametrize("kind", ["patterns", "threshold", "overlapping flips"])
+def test_a_run_reads_the_sources_chances(kind, number):
+    problem, device = random_problem(kind, number, 5), nae.Device(**DEVICES[number])
+    settings = [nae.Setting(0), nae.Setting(2), nae.Setting(3, "reference"), *CALIBRATION]
+    counts, theta = sent(device, problem, settings, 10**7), nae.true_theta(problem)
+    expected = [math.sin(turns * theta) ** 2 for turns in (1, 5, 1)] + [0, 1]
+    for setting, chance in zip(settings, expected, strict=True):
+        assert near(counts.outcomes(setting)[1], 10**7, chance)
+    assert not any(tally.spoiled for tally in counts)
+
+
+def test_a_sampler_gets_no_gate_that_writes_the_flag_and_its_bits_are_matched():
+    sampler = Recorder(cirq.Simulator(seed=1))
+    device = nae.Device(sampler, target=ALL_COUPLED, spare=1, twirls=0)
+    counts = sent(device, PROBLEM, [nae.Setting(0)], 4000)
+    ((circuit, _),) = sampler.circuits()
+    assert sum(len(each.qubits) == 2 for each in circuit.all_operations()) == 2
+    assert len(circuit[-1].operations[0].qubits) == len(Q) + len(counts.spare)
+    assert near(counts.outcomes(0)[1], 4000, math.sin(nae.true_theta(PROBLEM)) ** 2)
+
+
+def test_a_circuit_that_leaves_the_package_still_ends_with_the_flag():
+    circuit = nae.Device(target=ALL_COUPLED, spare=1).circuit(PROBLEM, 1)
+    assert chances(circuit)[1::2].sum() == pytest.approx(math.sin(3 * nae.true_theta(PROBLEM)) ** 2)
+
+
+def test_each_bit_is_misread_on_its_own():
+    rate, shots = 0.03, 10**7
+    device = nae.Device(noise=nae.GateNoise(0.0, 0.0, rate))
+    counts = sent(device, PROBLEM, [nae.Setting(0), *CALIBRATION], shots)
+    state = layers(Q, np.random.default_rng(3), 1).final_state_vector(dtype=np.complex128)
+    wrong = np.array([(bits ^ 0b1011).bit_count() for bits in range(16)])
+    as_good = rate**wrong * (1 - rate) ** (4 - wrong)
+    expected = [np.abs(state) ** 2 @ as_good, rate * (1 - rate) ** 3, (1 - rate) ** 4]
+    for setting, chance in zip([nae.Setting(0), *CALIBRATION], expected, strict=True):
+        assert near(counts.outcomes(setting)[1], shots, chance)
+    assert counts.sensitive_bits == ((4, 4), (0, 1))
+
+
+def test_information_is_that_of_the_patterns_bits():
+    problem = nae.Problem(cirq.Circuit(cirq.ry(1.1).on_each(Q[:2])), good={Q[0]: 1, Q[1]: 1})
+    rate, theta = 0.04, nae.true_theta(problem)
+    one = math.sin(0.55) ** 2
+    hit, false = (1 - rate) ** 2, (one * (1 - rate) + (1 - one) * rate) ** 2
+    false = (false - one**2 * hit) / (1 - one**2)
+    chance, slope = false + (hit - false) * one**2, (hit - false) * math.sin(2 * theta)
+    found = nae.information(problem, nae.Device(noise=nae.GateNoise(0.0, 0.0, rate)), [0])
+    assert found.flag[0] == pytest.approx(slope**2 / (chance * (1 - chance)))
+
+
+@pytest.mark.parametrize(
+    ("good", "gates", "chosen"),
+    [
+        (np.arange(16) == 5, 0, True),
+        (np.array([k.bit_count() % 2 == 1 for k in range(16)]), 4, False),
+        (np.array([k.bit_count() % 2 == 1 for k in range(16)]), 40, True),
+        (np.arange(2**9) == 0, 100, False),
+    ],
+)
+def test_the_flag_is_kept_where_it_is_misread_less(good, gates, chosen):
+    places = range(len(good).bit_length() - 1)
+    assert (PatternReadout.if_better(places, good, gates) is not None) == chosen
+
+
+@pytest.mark.parametrize("neighbours", [0, 1])
+def test_the_interval_holds_whether_or_not_the_bad_branch_borders_on_the_pattern(neighbours):
+    """Calibration cannot tell the two apart, and taken as a flag's it misleads in the first."""
+    first = cirq.ry(0.1).on(Q[0])
+    rest = cirq.X.on_each(Q[1:3]) if neighbours else [cirq.CX(Q[0], qubit) for qubit in Q[1:3]]
+    problem = nae.Problem(cirq.Circuit(first, rest), good=dict.fromkeys(Q[:3], 1))
+    device = nae.Device(noise=nae.GateNoise(1e-4, 1e-5, 0.05))
+    result = nae.estimate(problem, device, nae.MLAE(10**7, (0, 1)), seed=1)
+    low, high = result.theta_interval
+    assert low < 0.05 < high
+    low, high = nae.fit(attrs.evolve(result.counts, sensitive_bits=())).theta_interval
+    assert (low < 0.05 < high) == bool(neighbours)
+
+
+def test_a_fit_never_pools_a_pattern_with_the_flag():
+    training = Tally(nae.Setting(1, "training"), (70, 30))
+    pairs = zip(CALIBRATION, [(8000, 2000), (3000, 7000)], strict=True)
+    counts = nae.Counts([training, *(Tally(*pair) for pair in pairs)], 3, 1 / 8, gate_noise=True)
+    stray = HardwareModel.names.index("flag_stray_bad")
+    assert HardwareModel(counts, 0.05).mean[stray] == pytest.approx(0.3)
+    counts = attrs.evolve(counts, sensitive_bits=((3, 3), (0, 1)))
+    assert Sample.of(counts).observed.sum() == 100
+    assert HardwareModel(counts, 0.05).mean[stray] < 0.1
+    counts = counts.extended([Tally(nae.Setting(2), (5, 6))])
+    assert Sample.of(counts).observed.sum() == 11
+    assert HardwareModel(counts, 0.05).mean[stray : stray + 2] == pytest.approx([0.3, 0.1])
+
+
+def test_a_journal_keeps_the_kind_of_readout_and_refuses_another(tmp_path):
+    path, method = tmp_path / "run.jsonl", nae.MLAE(200, (0, 1, 2, 3))
+
+    def run():
+        device = nae.Device(cirq.Simulator(seed=1), target=ALL_COUPLED, twirls=0)
+        return nae.estimate(PROBLEM, device, method, seed=1, journal=path)
+
+    result = run()
+    assert nae.fit(path).theta_interval == result.theta_interval
+    header, *lines = path.read_text(encoding="utf-8").splitlines()
+    header = json.loads(header)
+    assert header["counts"].pop("sensitive_bits") == [[4, 4], [0, 1]]
+    path.write_text("\n".join([json.dumps(header), *lines, ""]), encoding="utf-8")
+    with pytest.raises(nae.InputError, match="one fit cannot hold both"):
+        run()
+
+
+@pytest.mark.parametrize("bits", [((1, 1),), ((2, 1), (0, 1)), ((0, 0), (0, 1))])
+def test_impossible_sensitive_bits_are_refused(bits):
+    with pytest.raises(nae.InputError, match="two pairs"):
+        nae.Counts(qubits=2, sensitive_bits=bits)
