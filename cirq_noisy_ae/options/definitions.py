@@ -259,6 +259,11 @@ def known(key: Any, also: tuple[str, ...] = ()) -> str:
     name = str(key).strip().lower().replace("-", "_").replace(" ", "_")
     if name in names:
         return name
+    if name == "noise":
+        raise InputError(
+            f"There is no option {key!r}. The noise is set by {', '.join(NOISE_OPTIONS)}. In "
+            "Python, channel takes a function of the rate, and device takes a Device."
+        )
     close = difflib.get_close_matches(name, names, n=1)
     way_out = f"Did you mean {close[0]!r}?" if close else f"The options are {', '.join(names)}."
     raise InputError(f"There is no option {key!r}. {way_out}")

@@ -17,7 +17,7 @@ from cirq_noisy_ae.results.storage.atomic import write_atomically
 from cirq_noisy_ae.studies import canvas
 from cirq_noisy_ae.studies.folder import make_folder
 from cirq_noisy_ae.studies.plot_layout import Layout, axis_named, longest_symbol
-from cirq_noisy_ae.studies.results_csv import read_table, safe, symbol_columns
+from cirq_noisy_ae.studies.results_csv import read_table, safe
 from cirq_noisy_ae.studies.summary import (
     ERRORS_OF,
     markdown,
@@ -99,7 +99,7 @@ def _summary(
 ) -> tuple[pd.DataFrame, str | None]:
     """Returns a sweep's summary, and the axis that `x` names."""
     runs = rows if isinstance(rows, pd.DataFrame) else read_table(rows)
-    x = None if x is None else axis_named(x, symbol_columns(runs))
+    x = None if x is None else axis_named(x, runs)
     return summarize(runs, by_seed=x == "seed"), x
 
 

@@ -128,11 +128,18 @@ class Layout:
             axes.xaxis.set_major_locator(MaxNLocator(5, integer=not (self.rows["place"] % 1).any()))
 
 
-def axis_named(x: str, symbols: Sequence[str]) -> str:
+def axis_named(x: str, runs: pd.DataFrame) -> str:
     """Returns the axis that a user's name stands for. A symbol goes before an option."""
+    symbols = symbol_columns(runs)
     if own := [name for name in (column(str(x)), x) if name in symbols]:
         return own[0]
     measured = {source: name for name, source in _MEASURED.items()}
+    if x in runs and x not in (*measured, "theta", *definitions.OPTIONS):
+        raise InputError(
+            f"The column {x!r} is not an option or a symbol of the study, so its runs are not "
+            "grouped by it. To draw against it, group the runs with pandas, or start from the "
+            "summary.csv that plot_study writes."
+        )
     return measured.get(x) or definitions.known(x, ("theta", *symbols))
 
 

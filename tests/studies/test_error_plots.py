@@ -115,6 +115,7 @@ def test_a_sweep_is_plotted_in_every_format_with_names_as_text(tmp_path):
     [
         ({"x": "survivial"}, "Did you mean 'survival'"),
         ({"x": "epsilon"}, "No run of this study has epsilon"),
+        ({"x": "rate", "results": runs().assign(rate=0.1)}, "column 'rate' is not an option"),
         ({"formats": ["gif"]}, "png, svg, pdf"),
         ({"out": None}, "no folder of its own"),
         ({"results": "nowhere"}, "There is no"),

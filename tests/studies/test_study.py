@@ -99,6 +99,7 @@ def test_an_option_that_no_run_takes_is_reported():
         ("b_max = 1\nb-max = 2", "twice"),
         ("depths = [0, [1, 2]]", "list of lists"),
         ("workers = 2", "--workers"),
+        ("noise = 0.1", "set by survival, channel"),
         ("repeats = 0", "repeats"),
         ("repeats = 1e12", "split it"),
         ("[[cases]]\nrepeats = 2", "whole study"),

@@ -77,6 +77,11 @@ class Adaptive:
             object.__setattr__(self, "cost", checks.between("cost", self.cost, 0))
         if self.epsilon is not None:
             object.__setattr__(self, "epsilon", checks.between("epsilon", self.epsilon, 0))
+            if self.relative and self.epsilon >= 1:
+                raise InputError(
+                    f"With relative=True, epsilon is a share of the value, so {self.epsilon:g} "
+                    f"would be {self.epsilon:.0%}. Give one below 1, such as 0.05 for 5%."
+                )
         elif self.relative:
             raise InputError("relative=True makes epsilon a share of the value. Give epsilon too.")
         if self.basis is not None and "variational" not in self.readouts:

@@ -198,6 +198,8 @@ def test_a_relative_epsilon_of_a_value_that_may_be_zero_ends_at_the_cap():
     assert 9000 < result.queries <= 10**4 and "may be 0" in result.warnings[-1]
     with pytest.raises(nae.InputError, match="Give epsilon too"):
         nae.Adaptive(relative=True)
+    with pytest.raises(nae.InputError, match="would be 500%"):
+        nae.Adaptive(epsilon=5, relative=True)
 
 
 def test_a_poor_gain_names_both_baselines():
