@@ -199,11 +199,18 @@ def table_runs(name, b_max, seeds):
     return rows
 
 
-def table(bench):
+def ours(bench):
+    table(bench, dict.fromkeys(("`MLAE`", "`TwoStep`", "`Adaptive`"), 300))
+
+
+def theirs(bench):
+    table(bench, {"Qiskit, maximum likelihood": 6, "`phayes`": 40, "Qiskit, iterative": 40})
+
+
+def table(bench, estimators):
     print("\n| Estimator | Runs | Mean queries | RMSE / query limit | Coverage | Median time |")
     print("|---|---|---|---|---|---|")
-    theirs = {"Qiskit, maximum likelihood": 6, "`phayes`": 40, "Qiskit, iterative": 40}
-    for name, runs in (theirs | dict.fromkeys(("`MLAE`", "`TwoStep`", "`Adaptive`"), 300)).items():
+    for name, runs in estimators.items():
         cells = bench.cells(table_runs, [(name, b_max) for b_max in two_step.B_MAX], runs)
         print(
             "| {} | {} | {:.3g} | {:.3g} ± {:.2g} | {:.1f} ± {:.1f}% | {:.3g} s |".format(
@@ -243,13 +250,13 @@ def noiseless(bench):
 
 def ladder(bench):
     cells = adaptive.amplitude_cells(bench, GeometricLadder(17), 2000)
-    queries, theirs = int(2 * pooled(cells, 3).mean()), adaptive.constant(cells)
+    queries, c95 = int(2 * pooled(cells, 3).mean()), adaptive.constant(cells)
     what = f"The geometric ladder, told that there is no noise, Q = {queries:,}"
-    report(f"{what}: C95, against its published range", theirs, least=2.78, most=3.07)
+    report(f"{what}: C95, against its published range", c95, least=2.78, most=3.07)
     report("The same: C99", adaptive.constant(cells, 0.99), least=5.1, most=5.8)
     own = adaptive.constant(adaptive.amplitude_cells(bench, nae.Adaptive(queries=queries), 800))
-    report("`Adaptive`'s C95 over that", scoring.ratio(own, theirs), most=1)
+    report("`Adaptive`'s C95 over that", scoring.ratio(own, c95), most=1)
 
 
 if __name__ == "__main__":
-    scoring.Bench(__doc__, {"noiseless": noiseless, "ladder": ladder, "table": table})
+    scoring.Bench(__doc__, {case.__name__: case for case in (noiseless, ladder, ours, theirs)})
