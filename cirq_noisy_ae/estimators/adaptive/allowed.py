@@ -1,4 +1,11 @@
-"""What an adaptive run may use: its budget, rounds, depths and readouts."""
+"""What an adaptive run may use: its budget, rounds, depths and readouts.
+
+Every round of `Adaptive`, a batch of circuits, is sent through `Allowed`. A run minimises either
+its queries (uses of A or A†) or, if it is `priced`, its cost at the device's price. A plain shot is
+one at depth 0, and a shot's length is its queries. A `Tariff` is a linear model of cost: so much a
+shot, a query, a setting (a distinct circuit) and a round. Its `overhead` is a typical round's fixed
+cost. ε is the half-width that the user asked for.
+"""
 
 import math
 from collections.abc import Iterable
@@ -21,7 +28,7 @@ _MOST_TOP_UP = 2.0  # The most that a last round's shots grow by, where its fore
 
 
 class Resumed(Exception):
-    """In place of the round that was sent, the run has gained other counts to go on from."""
+    """The run's checkpoint file held other rounds than the one sent, and those were counted."""
 
 
 def units_spent(run: Run, unit: float) -> float:
@@ -34,16 +41,16 @@ def units_spent(run: Run, unit: float) -> float:
 class Allowed:
     """The limits of `Adaptive` and those of the device.
 
-    Costs are in units of one shot at depth 0. Where the run saves queries, that is one query.
+    Costs are in units of one shot at depth 0. Unless the run is `priced`, that is one query.
 
     Attributes:
         run: The run.
         budget: What it may never pass.
-        priced: Whether it saves the device's price, and not queries.
-        max_depth: The method's, which falls once the device refuses a depth.
-        readouts: The method's.
-        max_rounds: The method's.
-        fees: The device's price. A run that saves queries still avoids needless circuits and jobs.
+        priced: Whether it minimises its cost at the device's price, and not its queries.
+        max_depth: The greatest depth. It falls once the device refuses a depth.
+        readouts: The names of the readouts that may be used.
+        max_rounds: The user's limit on the rounds, if any.
+        fees: The device's price. Even a run that is not `priced` avoids needless circuits and jobs.
         unit: The price of one shot at depth 0.
     """
 
@@ -66,7 +73,7 @@ class Allowed:
 
     @property
     def tariff(self) -> Tariff:
-        """What a design takes each setting to cost."""
+        """The costs by which the next round's settings are chosen."""
         if not self.priced:
             return Tariff()
         if self.run.basis is None or not self.run.account.price.two_qubit_gate:
@@ -91,7 +98,7 @@ class Allowed:
 
     @property
     def cap(self) -> float:
-        """The most that the run may cost. With a cap on queries alone, the most that they could."""
+        """The most that the run may cost. If only queries are limited, a bound on their cost."""
         if not self.priced:
             return self.budget.queries
         if self.budget.cost < math.inf:
@@ -130,7 +137,7 @@ class Allowed:
 
     @property
     def echo(self) -> bool:
-        """Whether the echo may be used."""
+        """Whether the Loschmidt echo, which ends on A† and looks for all zeros, may be used."""
         return "echo" in self.readouts
 
     @property
@@ -140,7 +147,7 @@ class Allowed:
 
     @property
     def rounds_planned(self) -> int:
-        """How many more there should be. A queue gets more only if the last falls short of ε."""
+        """How many more to plan for. A queued run exceeds its plan only if it falls short of ε."""
         planned = self.rounds_left
         if self.run.queued and self.max_rounds is None:
             planned = max(self._before + QUEUED_ROUNDS - self.run.rounds, 1)

@@ -1,4 +1,13 @@
-"""Whether training a basis pays within one adaptive run, and the rounds that it then takes."""
+"""Whether training a basis pays within one adaptive run, and the rounds that it then takes.
+
+The basis is the paper's C0 and C1, applied together as B′. They turn the two branches, the states
+of the n register qubits where the flag qubit is 0 and 1, to |0…0⟩. Here they are found by
+tomography, whose measurement settings are called probes. The relative phase that they leave is
+measured afterwards. A clean shot is as much data as one noiseless shot of a branch.
+
+`Designer` asks once in a run. It passes an `Outlook`: the present fit, the depths that it allows,
+and the `tariff`, which is what circuits cost.
+"""
 
 import math
 from collections.abc import Collection
@@ -19,9 +28,10 @@ from cirq_noisy_ae.inference.model import SURVIVAL, THETA
 
 # A larger register is only tried with one layer: its entangled states cost too much to learn.
 WHOLE_QUBITS = 4
-# k clean shots of each branch raise the final variance by about this many times 2**n/k.
+# A basis from k clean shots of each branch is imperfect, which raises the final variance by a share
+# L/k. L is about this times 2**n − 1, or times n for one layer.
 _LOSS = 3.0
-_PHASE_SHOTS = 1.5
+_PHASE_SHOTS = 1.5  # The factor in the square-root rule of `_phase`.
 _WORTHWHILE = 1.08  # The least gain in variance, net of its cost, for which a basis is trained.
 _LOST = 0.7  # Training shots read the flag too, so only this part of them is lost to θ.
 _ROUGH_STEPS = 12  # Enough to compare two designs.
@@ -34,6 +44,8 @@ def train_if_it_pays(allowed: Allowed, outlook: Outlook, budget: float) -> Basis
     depths, costs = probing.cheapest_depths(belief.x, good_fraction, outlook.deepest, tariff)
     whole = size <= WHOLE_QUBITS
     loss = _LOSS * (2**size - 1 if whole else size)
+    # If a clean shot of each branch costs c, k of them take a share c·k/budget. The sum of that and
+    # L/k is least at this k.
     clean_shots = math.sqrt(loss * budget / costs.sum())
     overhead = 2 * clean_shots * costs.sum() + 2 * tariff.round
     overhead += sum(job.shots * tariff.of(job.setting.queries) for job in _phase(outlook, budget))
@@ -52,12 +64,13 @@ def train_if_it_pays(allowed: Allowed, outlook: Outlook, budget: float) -> Basis
     if not size:
         return Basis((run.flag,), cirq.FrozenCircuit(), cirq.FrozenCircuit())
 
-    # One layer may well be too little, so it gets only a look.
+    # One layer cannot undo entanglement, so few shots are risked on it.
     clean_shots = clean_shots if whole else min(clean_shots, 100 * size)
     trainer = probing.Trainer(run, Ansatz(None if whole else 1), 2 * clean_shots)
     shots = clean_shots * costs / tariff.of(2.0 * np.array(depths) + 1)
     allowed.send(trainer.jobs(list(zip(depths, shots.astype(int).tolist(), strict=True))))
     if not whole:
+        # A qubit with the Bloch vector r has a fidelity of at most (1 + |r|)/2 with a pure state.
         lengths = [np.linalg.norm(b.bloch_vectors(), axis=1) for b in trainer.branches(belief.x)]
         if gain * np.prod((1 + np.array(lengths)) / 2) < _WORTHWHILE:
             return None
@@ -96,7 +109,8 @@ def _phase(outlook: Outlook, budget: float) -> list[Job]:
     x, depths = outlook.belief.x, np.arange(min(outlook.deepest, 1000) + 1)
     signal = (x[SURVIVAL] ** depths * np.sin(2 * (2 * depths + 1) * x[THETA])) ** 2 + 1e-12
     depth = int(np.argmax(signal / outlook.tariff.of(2.0 * depths + 1)))
-    # The variance grows by the phase's own, 1/(shots · signal), and by the budget that this takes.
+    # The phase's error raises θ's variance by a share that goes as 1/(shots · signal). The shots
+    # take a share shots/affordable of the budget. The sum is least at about √(affordable/signal).
     affordable = budget / outlook.tariff.of(2 * depth + 1)
     shots = min(_PHASE_SHOTS * math.sqrt(affordable / signal[depth]), 0.04 * affordable)
     return [Job(setting, int(shots / 2)) for setting in phase_settings(depth)]

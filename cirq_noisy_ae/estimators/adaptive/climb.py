@@ -1,9 +1,12 @@
 """The climb: the first phase of `Adaptive`, in which the depth grows as θ becomes known.
 
 Each round is a ladder, a schedule of a few shots at each of several lengths, its rungs. A circuit's
-length N is its number of queries. σ is the posterior's standard deviation of θ, and γ = −ln
-survival is the decay rate. The climb ends once noise or a limit, and no longer σ, holds the depth
-back.
+length N is its number of queries. An odd N measures the flag qubit, and an even N is a Loschmidt
+echo. σ is the posterior's standard deviation of θ. γ = −ln p is the decay rate, where p is the
+chance that an iteration adds no noise. Rivals are values of θ that are drawn from the posterior.
+
+The climb ends once noise or a limit, and no longer σ, holds the depth back. `Allowed` holds the
+limits and the costs, and `Goal` the half-width that the user asked for, if any.
 """
 
 import math
@@ -70,6 +73,7 @@ class Climb:
         rounds = allowed.rounds_planned
         # The ladders are laid out in queries, so the budget that is left is turned into queries.
         shortest = max(_REACH / self.posterior.error, 1)
+        # The horizon is all the queries that the run still expects to spend.
         horizon = int(allowed.tariff.queries(allowed.left, shortest))
         if self._goal:
             horizon = min(horizon, self._goal.to_climb(self.posterior, last=rounds == 1))
@@ -80,6 +84,7 @@ class Climb:
         return allowed.send(Job(setting, each, purpose="ladder") for setting, each in shots.items())
 
     def _budget(self, left: int, rounds: int) -> float:
+        """Returns this round's share of `left`, so that the spending grows geometrically."""
         spent = self._run.counts.queries
         # Where θ is less well known than the spending suggests, a cheaper round catches up.
         worth = min(max(_SPENT_A_REACH * _REACH / self.posterior.error, spent / 5), spent)
@@ -90,8 +95,9 @@ class Climb:
     def _shots(self, budget: int, left: int) -> dict[Setting, int]:
         """Returns a ladder of about `budget`, with each rung where it separates θ's rivals best.
 
-        Two values of θ are mistaken for each other about as often as the Bhattacharyya overlap of
-        their outcomes says, which multiplies over shots. The loss weighs that by their distance².
+        Let two rivals give an outcome the chances a and b. After n shots, the chance of confusing
+        them is about Bⁿ, where B = √(ab) + √((1 − a)(1 − b)) is the Bhattacharyya coefficient. Each
+        rung in turn minimises the sum over pairs of that chance times their squared distance.
         """
         posterior = self.posterior
         longest = 2 * self._allowed.runnable(int(min(self._longest(), 1.2 * budget)) // 2) + 1

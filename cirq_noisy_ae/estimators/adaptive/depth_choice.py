@@ -1,4 +1,11 @@
-"""What `Adaptive` makes of a fit: how deep it may go, how deep pays, and what ε would cost."""
+"""What `Adaptive` makes of a fit: how deep it may go, how deep pays, and what an error would cost.
+
+The depth m is the number of Grover iterations, and N = 2m + 1. The survival is the paper's p, and
+the visibility is pᵐ. An alias is another θ that gives the same chances, and a depth is safe if the
+plausible range of θ holds none. The climb is the phase of a run in which the safe depth is still
+well below the best one. A design is the split of a budget among circuits that minimises the
+variance of θ. Plain sampling is running A alone, with no amplification.
+"""
 
 import math
 from collections.abc import Collection
@@ -35,9 +42,9 @@ class Outlook:
     """A fit, with the depths that it calls for.
 
     Attributes:
-        peaks: The fit.
-        belief: What it says.
-        tariff: What a setting costs.
+        peaks: The maxima of the likelihood.
+        belief: The fitted parameters, with the plausible range of θ.
+        tariff: What a shot, a query, a distinct circuit and a round cost.
         safe: The greatest depth at which the plausible range of θ has no alias.
         best: The depth with the most information for its cost, at the fitted survival.
         greatest_survival: An upper bound on the survival.
@@ -77,7 +84,7 @@ class Outlook:
         return attrs.evolve(self, safe=safe, best=best, greatest_best=greatest)
 
     def for_queries(self) -> "Outlook":
-        """Returns the outlook of a run that saves queries, at depths that are no greater."""
+        """Returns the outlook with costs counted in queries, at depths that are no greater."""
         qubits = self.peaks.likelihood.rows.qubits or 1
         return attrs.evolve(
             self,
@@ -114,7 +121,8 @@ class Outlook:
         deepest = int(min(self.deepest, max(affordable, 0)))
         belief = self.belief
         if self.climbing and deepest:
-            # At a survival of 1, a certain outcome would promise to tell everything about it.
+            # At a survival of 1, an outcome that is certain has infinite Fisher information on the
+            # survival. The design would trust that, so it is given a little noise.
             x = belief.x.copy()
             x[SURVIVAL] = min(x[SURVIVAL], _MOST_VISIBILITY ** (1 / deepest))
             belief = attrs.evolve(belief, x=x)
@@ -129,7 +137,8 @@ class Outlook:
         survival = self.greatest_survival if at_best else float(self.belief.x[SURVIVAL])
         depth = self.greatest_best if at_best else self.best
         one_shot = theory.qcrb([depth], 1, survival, self.peaks.likelihood.rows.qubits or 1)
-        # Without noise the climb sets the cost, and its deepest circuit has about 1/error queries.
+        # With little noise the bound is too low, since it leaves out the climb. The climb takes
+        # HEISENBERG/error queries, unless plain sampling's (0.5/error)² are fewer.
         climb = self.tariff.query * min(HEISENBERG / error, (0.5 / error) ** 2)
         least = max((one_shot / error) ** 2 * self.tariff.of(2 * depth + 1), climb)
         return least if at_best else 1.3 * least

@@ -1,4 +1,13 @@
-"""The rounds of many shots, by a design, once noise or a limit holds the depth back."""
+"""The later rounds of `Adaptive`, each of many shots that are placed by an optimal design.
+
+A design is the split of a round's budget among settings (depths and readouts) that minimises the
+variance of θ. It rests on an `Outlook`: the present fit, the depths that it allows, and the costs
+(`tariff`). A run is climbing while θ is too uncertain for the best depth, which would confuse it
+with an alias, another θ with the same chances. A rung is one step to a greater depth.
+
+The horizon is all that the run still expects to spend. The survival is the paper's p, and a basis
+is its C0 and C1. `Goal` is the half-width that the user asked for, if any.
+"""
 
 import math
 from collections import Counter
@@ -18,7 +27,7 @@ from cirq_noisy_ae.inference.diagnosis import evidence
 
 GROWTH = 6  # The most that a round at the best depth spends, in units of all rounds before it.
 _CLIMB_GROWTH = 0.8  # The least that a step to a greater depth spends, in the same units.
-_RIVALS = 0.2  # The most of a round that goes to ruling out other peaks.
+_RIVALS = 0.2  # The most of a round that goes to ruling out other maxima of the likelihood.
 # The weight of the survival in a design: high while the best depth is unknown, and then low.
 _WHILE_CLIMBING, _ONCE_SETTLED = 0.5, 0.02
 
@@ -84,7 +93,7 @@ class Designer:
         return allowed.send(jobs, use_up=budget >= left) and budget < left
 
     def _more_calibration(self, design: Design, budget: float) -> int:
-        """Returns the shots that keep each calibration circuit at its share, where shots cost."""
+        """Returns the shots to add to each readout calibration circuit, if shots have a price."""
         allowed, total = self._allowed, self._allowed.spent + budget
         if not (allowed.calibration_shot and noise_checks.real_noise(self._run)):
             return 0
@@ -116,7 +125,8 @@ class Designer:
         forced = spent * ((1 + horizon / spent) ** (1 / rounds) - 1)
         if not outlook.climbing:
             return max(GROWTH * spent, forced), _ONCE_SETTLED
-        # An alias costs more, the further the final error is below this depth's period.
+        # The smaller the final error is to be, the more harm a rare alias does. So a rung's shots
+        # grow with the logarithm of the horizon.
         rung = opening.RUNG_SHOTS * outlook.tariff.of(2.0 * outlook.deepest + 1)
         rung *= 1 + 0.22 * math.log2(max(horizon / rung, 1))
         ample = min(opening.LADDER_SHARE * horizon, 10 * rung)

@@ -1,4 +1,13 @@
-"""The least error that a budget allows, with nothing to tune."""
+"""`Adaptive`, the default method: the least error that a budget allows, with nothing to tune.
+
+This module holds and checks its options, and `rounds` runs it. A query is one use of A or A†. The
+readouts are the ways to end a circuit:
+
+- `flag` measures the paper's ancilla. A reference circuit does so with the oracle left out, which
+  shows the noise without amplification.
+- `echo` ends the last iteration after A†, and asks whether all qubits are 0.
+- `variational` measures in the paper's optimised basis, which needs a `Basis`: its C0 and C1.
+"""
 
 import math
 from collections.abc import Iterable

@@ -1,4 +1,12 @@
-"""The first round of an adaptive run, which has no counts to go by."""
+"""The first round of an adaptive run, which has no counts to go by.
+
+It is a ladder: a schedule of geometrically growing depths, its rungs. Later rounds climb, that is,
+go deeper as θ becomes known. Under real noise, which is any but the paper's, two circuits that
+calibrate the readout are added. The echo is a readout that ends on A† and looks for all zeros.
+
+ε is the half-width that the user asked for, and plain sampling is running A alone. Costs are in
+shots at depth 0, and a `Tariff` gives those of a shot, a setting (a distinct circuit) and a round.
+"""
 
 import functools
 import math
@@ -16,15 +24,17 @@ from cirq_noisy_ae.inference.diagnosis.evidence import ENOUGH_DEPTHS
 from cirq_noisy_ae.inference.tariff import Tariff
 
 RUNG_SHOTS = 12  # The fewest shots that a step to a greater depth is trusted on.
-LADDER_SHARE = 0.004  # A part of the budget that can go to safety without showing in the error.
+LADDER_SHARE = 0.004  # A share of the budget that a ladder can take without showing in the error.
 FIRST_DEPTH = 11  # The end of the first ladder, if there are rounds to climb further in.
 _FEW_ROUNDS = 4  # With no more, the first ladder has to do part of the climb.
-_MOST_EXPECTED = 100_000
+_MOST_EXPECTED = 100_000  # The most that ε is assumed to cost, if there are many rounds.
 _BLIND_DEPTH = 100  # The end of a ladder that has to suit any noise.
 _QUERIES = Tariff()
 # The share of a budget that each of the two calibration circuits may take, where shots cost.
 _CALIBRATION, _SHALLOW_CALIBRATION = 0.015, 0.1
-_HEDGE = 0.1  # What such a ladder gets of a single round that otherwise counts on no noise.
+# A run of one round may use a ladder that assumes no noise. This share of its budget then goes to a
+# second ladder, which suits any noise.
+_HEDGE = 0.1
 
 
 def first_round(run: Run, allowed: Allowed, goal: Goal | None) -> list[Job]:
@@ -107,8 +117,9 @@ def _calibration_shots(allowed: Allowed, plain: float, least: float) -> int:
 def calibration_for(shots: int, budget: float, cost_a_shot: float, *, shallow: bool = False) -> int:
     """Returns at most `shots` for each calibration circuit, in a run with that `budget`.
 
-    Many depths fit the readout error themselves. A `shallow` run rests on the calibration: at a
-    readout error of 1%, its variance is least if each circuit has a tenth of the shots.
+    With many depths, the fit finds the readout error by itself. A `shallow` run relies on the
+    calibration. At a readout error of 1%, its variance is least if each circuit has a tenth of the
+    shots.
     """
     share = _SHALLOW_CALIBRATION if shallow else _CALIBRATION
     if not cost_a_shot:

@@ -1,4 +1,13 @@
-"""`plan`: what an estimate would take on a device, found without spending a shot."""
+"""`plan`: what an estimate would take on a device, found without spending a shot.
+
+A `Forecaster` predicts the half-width that a budget buys. This module searches it for the budget
+that a half-width ε needs, and adds the gate counts and the warnings.
+
+A query is one use of A or A†, and the survival is the paper's p. Plain sampling is running A alone.
+A `Quantity`, such as a sum or a quantile, takes several problems, its parts. A tariff is the
+device's price for a shot, a query, a circuit and a round. A spare qubit is a clean ancilla that
+shortens the reflection about |0…0⟩.
+"""
 
 import bisect
 import functools
@@ -28,11 +37,12 @@ from cirq_noisy_ae.inference.intervals import z_score
 from cirq_noisy_ae.problems.problem import Problem
 from cirq_noisy_ae.problems.quantities.quantity import Quantity, Terms
 
-_MOST_SHOTS = 10**8
+_MOST_SHOTS = 10**8  # The largest round that `_jobs` lays out in full.
 _NEAR_ENOUGH = 0.98  # A budget will do if its half-width is at least this part of ε.
 _LONGEST_MICROSECONDS = 40
 _SPARE_SAVING = 1.5  # A spare qubit is worth a warning if it divides the budget by this.
 _FEW_QUBITS = 4  # On no more, a spare qubit saves a few gates at best.
+# The budgets that a search may return: numbers of two significant digits.
 _BUDGETS = [digits * 10**power for power in range(14) for digits in range(10, 100)]
 
 
@@ -188,7 +198,8 @@ def _of_problem(
         if needed and forecaster.priced:
             plain = (problem.scale / epsilon) ** 2
             if (least := math.ceil(opening.least_round(forecaster.tariff, plain))) > needed:
-                # The first round may well do better than ε, but a blind ladder cannot promise that.
+                # The first round may well do better than ε. But its depths are chosen before any
+                # counts, so only ε is promised.
                 needed, promised = least, epsilon
         takes = needed and (needed if cost else forecaster.run(needed).queries)
         if needed and takes and budget and takes > budget:
@@ -262,7 +273,7 @@ def _sampling_queries(
     if not half_width:
         return None
     p, width = 0.5 if guess is None else guess, half_width / abs(problem.scale)
-    # With no rare outcome in n shots, the interval still reaches to a chance of −ln(1 − level)/n.
+    # If n shots never show an outcome, its chance may still be up to −ln(1 − confidence)/n.
     unseen = -math.log(1 - confidence) / (2 * width)
     return math.ceil(max(p * (1 - p) * (z_score(confidence) / width) ** 2, unseen))
 
@@ -312,9 +323,10 @@ def _jobs(backend: Backend, shots: list[int]) -> int:
 
 
 def _first_within(budgets: list[int], half_width: Callable[[int], float], epsilon: float) -> int:
-    """Returns the place of about the first budget that reaches `epsilon`, or else their number.
+    """Returns the index of about the first budget that reaches `epsilon`, or else `len(budgets)`.
 
-    A forecast can take a second, so this follows the half-width's power law while that works.
+    A forecast can take a second, so few budgets are tried. The first tries take the half-width to
+    be a power of the budget, and later ones bisect.
     """
     low, high, aim, power = -1, len(budgets), float(DEFAULT_QUERIES), 0.5
     tried: list[tuple[int, float]] = []

@@ -1,4 +1,10 @@
-"""What a plan knows of one problem on one device: its gates, its noise and its price."""
+"""What a plan knows of one problem on one device: its gates, its noise and its price.
+
+`plan` forecasts a run without taking shots, and gets its `Forecaster` from here. The survival is
+the paper's p. `stray` is the SPAM error: the chance that the flag qubit reads wrongly at depth 0.
+`misread` is the share of shots that the readout alone gets wrong. A tariff is the price of a shot,
+a query (a use of A or A†), a circuit and a round. Plain sampling is running A alone.
+"""
 
 import contextlib
 import math
@@ -16,7 +22,7 @@ from cirq_noisy_ae.estimators.adaptive.forecast import Forecaster
 from cirq_noisy_ae.inference.tariff import Tariff
 from cirq_noisy_ae.problems.problem import Problem
 
-_TYPICAL_ANGLE = 0.55
+_TYPICAL_ANGLE = 0.55  # The θ of a forecast for which the user gave no guess.
 _LEAST_RATE, _MOST_RATE = 1e-10, 0.5  # The two-qubit error rates that a break-even may have.
 _MOST_TRIALS = 8
 _EVEN = 0.01  # Two half-widths are taken as equal if their logarithms are this near.
@@ -68,7 +74,7 @@ class Conditions:
         confidence: float,
         compiled: Compiled | None = None,
     ) -> Forecaster:
-        """Returns the forecasts of a run that saves queries, on its own gates or on `compiled`."""
+        """Returns the forecasts of a run that minimises queries, on `compiled` if given."""
         backend, price = self.device.driver.backend, self.device.price
         survival, stray, misread = self._noise(problem, compiled or self.compiled(problem))
         tariff = self.tariff(problem)
@@ -127,6 +133,9 @@ def break_even(
     conditions: Conditions, rate: float, excess: Callable[[Conditions], float]
 ) -> float | None:
     """Returns the two-qubit error rate at which `excess` is 1, or None if there is none.
+
+    At that rate, amplifying needs as many queries as plain sampling with no noise. The search is by
+    false position, in the logarithms of the rate and of `excess`.
 
     Args:
         conditions: The device as it is.

@@ -1,4 +1,9 @@
-"""`Plan`: a forecast, as numbers and in words."""
+"""`Plan`: the forecast that `plan` returns, as numbers and in words.
+
+The depth is the number of Grover iterations, and a query is one use of A or A†. The flag is the
+paper's ancilla. Plain sampling is running A alone, with no amplification. Twirling is Pauli
+twirling. A `Quantity`, such as a sum or a quantile, takes several problems, its parts.
+"""
 
 import functools
 import os

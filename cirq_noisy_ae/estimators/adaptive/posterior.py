@@ -1,8 +1,11 @@
 """A posterior over θ and the decay, which is cheap enough to update after every few shots.
 
-It only steers a run, so it may be rough: the result is always a fit of the counts. A circuit's
-length is its queries, N. An odd length is a flag readout and an even one an echo, and both give
-their first outcome with the chance v·cos²Nθ + (1 − v)·(what pure noise reads).
+It only steers the early rounds of `Adaptive`, so it may be rough: the result is always a fit of the
+counts. The survival is the paper's p, and v = pᵐ at depth m.
+
+A circuit's length N is its queries, the uses of A or A†. An odd length measures the flag qubit, and
+its first outcome is 0. An even length is an echo, which ends on A†, and its first outcome is all
+zeros. Both have the chance v·cos²Nθ + (1 − v)·u, where u is the chance in the fully mixed state.
 """
 
 import math
@@ -17,10 +20,12 @@ _NO_DECAY = 1 / 3  # The prior's weight on a survival of exactly 1.
 _RATE_STEP = 0.6  # Between the logarithms of neighbouring decay rates.
 # Those rates are too coarse to explain many shots of one setting, which count as this many at most.
 _MOST_SHOTS = 60
-_TURN = 0.2  # The most that Nθ, times the root of its shots, moves from one cell to the next.
+# The grid must resolve the likelihood. So cells are halved until N·√shots times their width is at
+# most this.
+_TURN = 0.2
 _FIRST_CELLS, _MOST_CELLS = 64, 400
 _NEGLIGIBLE = 1e-7
-GOLDEN = 0.6180339887
+GOLDEN = 0.6180339887  # The golden ratio less 1. Its multiples spread evenly modulo 1.
 
 
 class Posterior:
@@ -62,10 +67,13 @@ class Posterior:
         return float(self._rates[np.searchsorted(self._weights.sum(axis=0).cumsum(), level)])
 
     def rivals(self, number: int) -> tuple[Array, Array]:
-        """Returns values of θ, as dense as the root of its density, and their weights by rate."""
+        """Returns rivals, which are values of θ to tell apart, and each one's weights by rate.
+
+        They are drawn from the square root of θ's density, which gives the tails more of them.
+        """
         roots = np.sqrt(self._weights.sum(axis=1))
         ends = roots.cumsum()
-        # Even steps could fall in time with a long circuit's period.
+        # Evenly spaced values could match the period of cos²Nθ, and all give one chance.
         marks = (np.arange(number) + (0.5 + GOLDEN * np.arange(number)) % 1) * ends[-1] / number
         cells = np.searchsorted(ends, marks)
         within = 0.5 - (ends[cells] - marks) / roots[cells]

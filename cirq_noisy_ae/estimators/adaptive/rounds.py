@@ -1,4 +1,12 @@
-"""The rounds of one adaptive run. docs/design.md derives the rules."""
+"""The main loop of `Adaptive`. A round is a batch of circuits, chosen from the counts so far.
+
+1. `opening` chooses the first round, a schedule of growing depths.
+2. `Climb` sends rounds of a few shots, ever deeper, while the uncertainty of θ limits the depth.
+3. `Designer` sends large rounds by an optimal design, once noise or a limit holds the depth back.
+
+`Allowed` holds the budget and the limits. `Goal` holds ε, the half-width that the user asked for,
+if any. docs/design.md derives the rules.
+"""
 
 from cirq_noisy_ae import progress
 from cirq_noisy_ae.estimators.adaptive import opening
@@ -19,7 +27,8 @@ def collect(run: Run, allowed: Allowed, goal: Goal | None) -> None:
         """Sends a round, and returns whether there may be another."""
         if not run.counts.queries:
             return allowed.send(opening.first_round(run, allowed, goal))
-        # Counts from elsewhere may already be the end of a run, which only a fit can tell.
+        # Inherited counts come from a checkpoint file or an earlier call. They may already end the
+        # run, which only a fit can tell.
         if goal and inherited and (goal.reached() or goal.out_of_reach(designer.outlook())):
             return False
         if climb.goes_on():
@@ -34,11 +43,12 @@ def collect(run: Run, allowed: Allowed, goal: Goal | None) -> None:
         try:
             going, inherited = next_round(inherited), False
         except Resumed:
-            # Those rounds may have left less than one shot's worth, and still have been the last.
+            # A checkpoint file supplied other rounds. If they leave no more than the cost of their
+            # longest shot, they are taken to be a finished run.
             longest = max(tally.setting.queries for tally in run.counts)
             going, inherited = allowed.left > allowed.tariff.of(longest), True
     progress.report("Estimating", 1, 1)
-    if not run.counts.queries:  # The other parts of a sum have left it nothing.
+    if not run.counts.queries:  # The other terms of a sum have used up the shared budget.
         return
 
     if goal and not goal.reached():

@@ -1,4 +1,13 @@
-"""The stopping rule of `Adaptive(epsilon=…)`: how far ε is, and whether it can be reached."""
+"""The stopping rule of `Adaptive(epsilon=…)`: how far ε is, and whether it can be reached.
+
+ε is the half-width wanted for the value, offset + scale·sin²θ. The reach is the half-width in θ
+that gives it. The allowance is the systematic uncertainty, which adds to the statistical one in
+quadrature. The survival is the paper's p, and the cap is the most that the run may spend.
+
+In the climb, the early rounds in which the depth grows, the rule goes by a rough `Posterior`. Later
+it goes by an `Outlook`, a full fit with the depths that it allows, and by a `Design`, the best
+split of a budget among circuits.
+"""
 
 import math
 
@@ -13,12 +22,13 @@ from cirq_noisy_ae.inference.design import Design
 from cirq_noisy_ae.inference.diagnosis.evidence import ENOUGH_DEPTHS
 from cirq_noisy_ae.inference.model import SURVIVAL, THETA
 
-_NEVER = 1e-100
+_NEVER = 1e-100  # Stands for an error of 0, which no budget reaches, and is safe to divide by.
 _WIDER = 1.25  # A fit's interval over the posterior's, which leans on its prior for the decay.
-_ENDLESS = 1e4  # In units of the cost at the quantum Cramér-Rao bound.
-# What a round's variance aims below its goal by: if another round is free, and if there is none.
+_ENDLESS = 1e4  # A budget that stands for no limit, over the cost at the quantum Cramér-Rao bound.
+# A round aims at the variance that ε needs, divided by a margin. The first applies if another
+# round would have no fixed cost, and the second if there can be no other round.
 _MARGIN, _LAST_MARGIN = 1.03, 1.3
-_EARLY = 2000  # With fewer queries, ε gets the benefit of the doubt.
+_EARLY = 2000  # Up to this many queries, `_held_by_the_prior` does not end a run.
 
 
 @attrs.frozen
@@ -41,7 +51,7 @@ class Goal:
     def to_climb(self, posterior: Posterior, *, last: bool) -> int:
         """Returns the queries that ε still takes without noise, with a margin if `last`; 0 if none.
 
-        The error falls as 1/queries. A fit is dear beside a few shots, so it waits until ε is near.
+        The error falls as 1/queries. A full fit is slow, so the posterior serves until ε is near.
         """
         reach, spent = self._reach(posterior.mean), self.run.counts.queries
         excess = _WIDER * intervals.z_score(self.run.confidence) * posterior.error / reach
@@ -64,7 +74,7 @@ class Goal:
         reach, model = self._reach(analysis.peaks.best[THETA]), analysis.peaks.likelihood.model
         allowance, most, z = analysis.lasting, math.inf, intervals.z_score(run.confidence)
         if allowance >= reach:
-            # It goes by the fitted survival, so more counts may yet shrink it.
+            # The allowance depends on the fitted survival, so more counts may yet shrink it.
             x = analysis.peaks.best.copy()
             x[SURVIVAL] = outlook.greatest_survival
             allowance = math.hypot(
@@ -156,6 +166,7 @@ class Goal:
         return outlook.for_queries().cost(error, at_best=at_best)
 
     def _tried(self) -> bool:
+        """Returns whether the run has spent enough to be allowed to give up."""
         return self.allowed.spent > 0.02 * self.allowed.cap or self.run.counts.queries > 100_000
 
     def _value(self, theta: float) -> float:
