@@ -1,1 +1,4 @@
-"""Estimating a quantity part by part: how a sum splits its budget, and how a search spends it."""
+"""Estimating a `Quantity`, a value that takes several amplitude estimates, its parts.
+
+`splitting` shares a budget among the terms of a sum, and `bisection` searches for a quantile.
+"""

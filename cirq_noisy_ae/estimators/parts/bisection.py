@@ -1,8 +1,12 @@
-"""The search for a quantile, and the tail mean that follows it.
+"""The search for a quantile of a variable X, and the tail mean (CVaR) that follows it.
 
 Each threshold x is a sequential test of P(X > x) against 1 − level. A *look* gives the threshold
-more queries, and then reads its interval. While the quantile is uncertain, the tail mean taken from
-it may be too high; `TailRule.bias_bound` says by how much.
+more queries, and then reads its interval. A threshold is open while that interval holds 1 − level.
+A place is an index into X's sorted values, and the tail is the probability beyond the quantile.
+
+Each threshold, and the mean, is an amplitude estimate of its own, called a part. `PartRuns` runs
+them under one budget, the cap. While the quantile is uncertain, the tail mean taken from it may be
+too high. That is the bias, and `TailRule.bias_bound` bounds it.
 """
 
 import functools
@@ -80,10 +84,12 @@ def _has_had_its_share(runs: PartRuns, rule: TailRule) -> bool:
 
 
 def _bias_is_the_lesser(runs: PartRuns, rule: TailRule) -> bool:
+    """Says whether the bias is within the full width that is wanted of the mean's interval."""
     return rule.bias_bound(runs.results, rule.start(runs.results)) <= 2 * _wanted(runs, rule)
 
 
 def _wanted(runs: PartRuns, rule: TailRule) -> float:
+    """Returns the half-width to judge the bias against: ε/2, or what the whole cap would buy."""
     return runs.epsilon / 2 if runs.epsilon else _mean_half_width(runs, rule, runs.cap or 0)
 
 
@@ -94,8 +100,8 @@ def _mean_half_width(runs: PartRuns, rule: TailRule, queries: float) -> float:
     known = runs.results[name := max(runs.results, key=runs.spent)]
     step, limited = runs.spent(name) / queries, noise_limited_share(known)
     error = known.shot_error * math.sqrt(limited * step + (1 - limited) * step**2)
-    # The value is (top − x)·p/tail, and its slope in θ is about 2·(top − x)·√p/tail. The flag's
-    # probability p is at most the tail, and is taken to be a quarter of it.
+    # The mean is x + (top − x)·a/tail, where top is X's greatest value and a = sin²θ. Its slope in
+    # θ is about 2·(top − x)·√a/tail. Here a is at most the tail, and is taken as a quarter of it.
     slope = (rule.values[-1] - rule.values[rule.start(runs.results)]) / math.sqrt(1 - rule.level)
     return slope * z_score(runs.confidence) * error
 

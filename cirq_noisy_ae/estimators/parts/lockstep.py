@@ -1,4 +1,8 @@
-"""Methods that take turns, so that the rounds of many parts wait in a queue as one."""
+"""Runs several estimates in step, so that their circuits wait in a device's queue only once.
+
+A task is the estimate of one part of a quantity, such as one term of a sum. A batch is the circuits
+that a task sends together, and a round is one batch from each task.
+"""
 
 import threading
 from collections.abc import Callable, Sequence
@@ -46,8 +50,8 @@ class Lockstep:
     def _take_turns(self, threads: Sequence["_Task"]) -> None:
         asking = {thread: batch for thread in threads if (batch := thread.go_on([]))}
         while asking:
-            # A stop may have left some parts a round behind, with all of that round's counts in the
-            # journal. They catch up first, so that the next round is again shared by all.
+            # After an interrupted run, some tasks may be a round behind, with that round's counts
+            # in the checkpoint file. They catch up first, so that all share the next round.
             due = [thread for thread, batch in asking.items() if _is_back(batch)] or list(asking)
             answers = self._run([asking[thread] for thread in due])
             for thread, answer in zip(due, answers, strict=True):
@@ -58,6 +62,7 @@ class Lockstep:
 
 
 def _is_back(batch: Batch) -> bool:
+    """Returns whether the checkpoint file has all the counts of a batch that was broken off."""
     return bool(batch.part and batch.part.unfinished and batch.part.unfinished.complete)
 
 

@@ -1,4 +1,10 @@
-"""Forecasts for a quantity, from those of its parts."""
+"""Forecasts for a quantity, from those of its parts. `plan` calls this, and no shot is taken.
+
+A quantity is a value that takes several amplitude estimates, its parts. For a sum they are its
+terms. For a quantile of X they are thresholds x, each an estimate of P(X > x), in a bisection
+search. A tail mean (CVaR) adds one part for the mean. A part's probability is its sin²θ, and its
+range is how far its value can vary. Plain sampling is running A alone, with no amplification.
+"""
 
 import functools
 import math
@@ -18,7 +24,7 @@ from cirq_noisy_ae.results.combined import term_names
 from cirq_noisy_ae.results.combined.rules import FunctionRule, SumRule
 from cirq_noisy_ae.results.combined.tail_rule import MEAN, TailRule
 
-# Plans one problem, with the device and its survival given.
+# Plans one problem, on a device that is already chosen.
 Planner = Callable[..., Any]
 # A guess at the probability of every part, or of some parts by name.
 Guess = float | Mapping[str, float] | None
@@ -27,7 +33,7 @@ _STAGES = 2  # How often a term or a threshold is given queries, on a device wit
 _MARGIN = 0.1  # A threshold is taken to miss the level by this share of the tail.
 _MET = 1.02  # A forecast meets epsilon if it is within this factor.
 _NEAR_END = 0.01  # The probability of a cheap term: a Pauli string whose mean is ±0.98.
-_LEAST_SLOPE = 0.02  # Of sin 2θ. A term that is guessed to be certain still needs some queries.
+_LEAST_SLOPE = 0.02  # The least sin 2θ, since a term that is guessed certain still needs queries.
 
 
 class Cap(NamedTuple):
@@ -197,7 +203,8 @@ def _terms(
             for name, goal in zip(names, goals, strict=True)
         ]
 
-    # What no budget takes off each half-width: the allowance for model error.
+    # A term's floor is its systematic uncertainty, which no budget removes. Floors add linearly,
+    # and the statistical errors in quadrature.
     floors = np.array([p.epsilon for p in plans([{"queries": checks.MAX_SHOTS}] * len(names))])
     found: list[Any] = []
     if epsilon is not None:

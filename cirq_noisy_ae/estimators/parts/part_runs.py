@@ -1,4 +1,12 @@
-"""The runs of a quantity's parts, under one account, one journal and one seed."""
+"""The runs of a quantity's parts, under one budget, one checkpoint file and one seed.
+
+A quantity is a value that takes several amplitude estimates, its parts: the terms of a sum, or the
+thresholds of a quantile. `splitting` and `bisection` decide what each part gets, and `PartRuns`
+runs it. A stage is one call of `collect`, in which a part may send several rounds of circuits.
+
+The journal is the checkpoint file. A tariff is the device's price for a shot, a query (a use of A
+or A†), a circuit and a round. A plain shot is one at depth 0. A basis is the paper's C0 and C1.
+"""
 
 import contextlib
 import copy
@@ -46,8 +54,8 @@ _ROUNDING = 1e-9  # The share of a cost that sums and quotients of floats may ad
 class PartRuns:
     """Opens each part's run when it is first asked for, and keeps its latest result.
 
-    Budgets are whole numbers of units. A unit is a query, or where the method saves the device's
-    price, the cost of one shot at depth 0.
+    Budgets are whole numbers of units. A unit is a query. Where the method minimises its cost at
+    the device's price, it is the cost of one shot at depth 0.
 
     Attributes:
         results: The parts that have spent a query, in the order of their first.
@@ -109,13 +117,13 @@ class PartRuns:
 
     @property
     def depth_is_cheap(self) -> bool:
-        """Whether a shot costs more than its queries do."""
+        """Whether the fixed price of a shot is above that of one query."""
         return self._fees.shot > self._fees.query
 
     @property
     def total(self) -> int:
         """All that the parts have spent."""
-        # A job that parts have shared may have been more than one.
+        # The parts' shares count a shared round as one job, but the device may have billed several.
         billed = math.fsum(run.account.cost or 0 for run in self._runs.values()) / self._unit
         return max(sum(map(self.spent, self._runs)), _whole(billed) if self._tariff else 0)
 
@@ -168,7 +176,8 @@ class PartRuns:
             name: The part.
             total: Its new total, in units.
             main: Whether most of the part's queries may be in this stage. If not, it takes few
-                rounds in a queue, and trains no basis, as one that suits a small stage would stay.
+                rounds in a queue. Nor does it train a basis, since later stages would have to keep
+                that rough one.
             plain: Whether to sample plainly, in one round.
         """
         assert isinstance(self.method, Adaptive)
@@ -259,7 +268,7 @@ class PartRuns:
         return cut(billing.largest_factor(load))
 
     def _take_over(self) -> None:
-        """Adds what the journal holds beyond what was asked for, as another version chose it."""
+        """Adds the journal's batches that were not asked for, such as another version's."""
         for name in filter(None, self.journal.names if self.journal else ()):
             run = self._run(name)
             rounds = run.rounds

@@ -1,7 +1,11 @@
 """A half-width relative to a quantity's value, reached through a few absolute ones.
 
-The value is not known beforehand. So each stage asks for epsilon times the largest size that the
-value may still have, which is never more precise than the end needs. All stages' counts are kept.
+A quantity, such as a sum or a quantile, takes several amplitude estimates, its parts. Its value is
+not known beforehand. So each early stage asks for epsilon times the largest size that the value may
+still have, or less if that would hardly narrow the interval. All stages' counts are kept.
+
+`whole` is the value and the interval of all parts so far, and its allowance is the systematic
+uncertainty.
 """
 
 from collections.abc import Callable

@@ -1,8 +1,12 @@
-"""How the terms of a sum share one budget or one epsilon.
+"""How the terms of a sum share one budget, the cap, or one half-width ε.
 
-The variance of the sum is least when one more query would take the same off it in every term. A
-pilot stage shares queries by the terms' ranges. Later stages read each term's variance from its own
+Each term is an amplitude estimate of its own, which `PartRuns` runs. The variance of the sum is
+least when one more query would take the same off it in every term. A pilot stage shares queries by
+the terms' weights, the ranges of their values. Later stages read each term's variance from its own
 interval, and bring the terms up to that balance. Under a price, read queries as `PartRuns`' units.
+
+The allowance is the systematic uncertainty, and the survival is the paper's p. Plain sampling is
+running A alone, with no amplification.
 """
 
 import math
@@ -25,9 +29,10 @@ AMPLIFIED = 300
 _PILOT, _QUEUED_PILOT = 0.03, 0.08  # The part of a budget that goes by the weights alone.
 _SECOND = 0.3  # The share of a budget after which the split is revised again, if there is no queue.
 # The most that one stage multiplies the spending by, without a queue and with one. The second pair
-# is for prices at which depth costs little, since a climb's error then falls exponentially.
+# is for prices at which depth costs little. While the depths grow, the error then falls
+# exponentially with the spending.
 _GROWTH = {False: (10, 40), True: (2, 4)}
-# A long run's error, in units of the query limit.
+# A long run's error over the query limit, which is the quantum Cramér-Rao bound at the best depth.
 _OVER_LIMIT, _OVER_LIMIT_WITH_GATE_NOISE = 1.15, 2.0
 _EARLY = 10_000  # Below so many queries a term, its systematic uncertainty may yet shrink.
 _MOST_STAGES = 40
@@ -101,7 +106,8 @@ def _in_one_stage(runs: PartRuns, weights: Mapping[str, float]) -> None:
     if not isinstance(method, Adaptive | Iterative):
         runs.collect(dict.fromkeys(weights, method))
         return
-    # These powers cost least where a term's queries go as 1/ε², or without noise as 1/ε.
+    # A term of weight w takes about (w/h)ᵏ queries for a half-width h. At a fixed Σh², the total is
+    # least if h goes as w^(k/(k + 2)). With noise k = 2, and `Iterative` assumes none, so k = 1.
     shares = (sizes / sizes.max()) ** (1 / 2 if isinstance(method, Adaptive) else 1 / 3)
     shares /= np.linalg.norm(shares)
     budgets = _first_budgets(runs, shares**2) if runs.cap else [None] * len(sizes)
@@ -207,7 +213,7 @@ def noise_limited_share(part: Result) -> float:
 
 @attrs.frozen(eq=False)
 class _VarianceModel:
-    """Each term's variance, as slow/q + fast/q² at q queries, in units of the present total."""
+    """Each term's variance at q queries, slow/q + fast/q², over the sum's present variance."""
 
     names: list[str]
     spent: np.ndarray

@@ -1,1 +1,1 @@
-"""The basis of the variational readout, and the ways to train it."""
+"""The paper's circuits C0 and C1, which make up a `Basis`, and the ways to train them."""

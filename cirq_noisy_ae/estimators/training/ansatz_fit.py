@@ -1,6 +1,9 @@
 """From estimates of the branch states to circuits C0 and C1 that turn them to |0…0⟩.
 
-The search over angles runs on the estimates, so it costs no shots.
+The branch states are the paper's ψ0 and ψ1: those of the register where the flag qubit is 0 and 1.
+`tomography` estimates them. The search over angles runs on the estimates, so it costs no shots. A
+branch's overlap is |⟨0|C|ψ⟩|, and its loss is 1 − overlap². B′ applies C0 or C1 according to the
+flag. The survival is the paper's p.
 """
 
 import functools
@@ -148,7 +151,7 @@ def synthesize(
     if not isinstance(ansatz, Ansatz):
         return _fit(template(ansatz, register), register, states, [{}, {}], [1e-6] * 2, rng, 4)
 
-    # A loss is 1 − overlap². Shot noise adds this much for each real parameter that is fitted.
+    # Shot noise adds this much to the loss for each real parameter that is fitted.
     shot_loss = np.array([0.6 / (branch.clean_shots + 1) for branch in branches])
     state_parameters = (2**size - 1) * (1 if real else 2)
     # Fitting an estimate much more closely than its own error would gain nothing.
@@ -157,7 +160,11 @@ def synthesize(
         return _fit(ansatz.circuit(register), register, states, values, goals, rng, 3)
 
     def expected_loss(losses: Sequence[float], layers: int) -> float:
-        """Akaike's estimate of both losses with the true states, and the noise of the gates."""
+        """Returns the sum of both losses on the true states, with the noise of the gates.
+
+        `losses` are on the estimated states. As in Akaike's criterion, each fitted parameter adds
+        a penalty, since it also fits shot noise.
+        """
         fitted = min(layers * size * (1 if real else 2), state_parameters)
         of_states = np.minimum(losses + (2 * fitted - state_parameters) * shot_loss, 1)
         return float((1 - (1 - of_states) * math.exp(-layer_loss * (layers - 1))).sum())
@@ -244,7 +251,7 @@ def _amplitudes(
     """Returns the unwanted amplitudes after the circuit as reals, and their slope in each angle."""
     values = dict(zip(names, x.tolist(), strict=True))
     rows = {name: row for row, name in enumerate(names, 1)}
-    # Beside the state runs, for each angle, the state with that angle moved a little.
+    # Finite differences: row 0 is the state, and each other row has one angle moved a little.
     states = np.tile(state, (len(names) + 1, 1))
     for step in gates:
         after = step.apply(step.matrix(values), states)

@@ -1,4 +1,9 @@
-"""A measurement basis: the circuits C0 and C1, and the readouts that use them."""
+"""A measurement basis: the paper's circuits C0 and C1, and the readouts that use them.
+
+The flag is the paper's ancilla, and the register is the other qubits. The branch states ψ0 and ψ1
+are the register's where the flag is 0 and 1. The variational readout applies C0 or C1 according to
+the flag, rotates the flag, and measures every qubit. The training readout leaves out the rotation.
+"""
 
 import functools
 import hashlib
@@ -166,7 +171,8 @@ class Basis:
         # One identity gate on all the qubits keeps their order.
         order = cirq.Circuit(cirq.IdentityGate(len(self.qubits)).on(*self.qubits))
         circuits = {"qubits": order, "c0": self.c0, "c1": self.c1}
-        # A sweep knows a basis by this text, so it is written in the oldest version that holds it.
+        # A parameter sweep identifies a basis by this text, which must therefore stay the same. So
+        # it is written in the oldest format that can hold the basis.
         version = 3 if self.costs else 2 if self.overlap_shots else 1
         newer = ("overlap_shots", "problem") * bool(self.overlap_shots)
         newer += ("costs",) * bool(self.costs)
@@ -209,7 +215,7 @@ class Basis:
         return hashlib.sha256("".join(prints).encode()).hexdigest()[:12]
 
     def __repr__(self) -> str:
-        # A journal tells methods apart by their text, so this names the circuits.
+        # A checkpoint file identifies a method by its text, so this has a hash of the circuits.
         return f"<Basis {self._digest} on {len(self.qubits)} qubits>"
 
     def __str__(self) -> str:

@@ -1,4 +1,9 @@
-"""The paper's Algorithm 3: parameter-shift gradient descent on the local cost."""
+"""The paper's Algorithm 3: parameter-shift gradient descent on the local cost.
+
+The local cost is the share of the register's qubits that read 1 after C0 or C1. A shot's branch is
+the value of its flag qubit, which selects C0 or C1. A branch's overlap is its amplitude on |0…0⟩
+after that circuit. `TwoStep` and `train_basis` both train with `Descent`.
+"""
 
 import math
 from collections.abc import Sequence
@@ -96,6 +101,9 @@ class Descent:
         misses = np.sum([each.misses for each in late], axis=0)
         good_fraction = self._run.counts.good_fraction
         signal = tomography.branch_shares(x, good_fraction, np.array([depth]))[1][:, 0]
+        # A miss is a shot whose register is not all zeros. `signal` is the share of shots with no
+        # error. The loss, 1 − overlap², is bounded below by the misses that errors do not explain,
+        # less two standard deviations.
         of_noise = shots * (1 - signal) * (1 - 0.5**size)
         least_loss = (misses - of_noise - 2 * np.sqrt(misses + 1)) / (shots * signal + 1)
         price = ansatz_fit.loss_per_layer(self._run, deeper, x[SURVIVAL])

@@ -1,4 +1,9 @@
-"""The paper's local cost, measured on shots: the share of the register's qubits that read 1."""
+"""The paper's local cost, measured on shots: the share of the register's qubits that read 1.
+
+A training readout applies C0 to the register where the flag qubit is 0, and C1 where it is 1. It
+then measures every qubit. Those two cases are the branches, and a branch's overlap is its amplitude
+on |0…0⟩. Gradient descent and a user's optimiser both measure the cost through `LocalCost`.
+"""
 
 from collections.abc import Sequence
 
@@ -94,7 +99,7 @@ class LocalCost:
     def grow(self) -> bool:
         """Adds a layer that leaves the overlaps as they are, and returns whether it could.
 
-        The ladder of CX and every Rz keep |0…0⟩, so only the new Ry must start at 0.
+        The chain of CX gates and every Rz keep |0…0⟩, so only the new Ry must start at 0.
         """
         if (deeper := self.deeper()) is None:
             return False

@@ -1,4 +1,9 @@
-"""Training by a user's optimiser, which is called as SciPy's `minimize` is."""
+"""Training C0 and C1 by a user's optimiser, which is called as SciPy's `minimize` is.
+
+It minimises the paper's local cost, the share of the register's qubits that read 1, over the angles
+of both circuits. Each call of the cost takes shots from a budget, given as pairs of a depth and its
+shots.
+"""
 
 import inspect
 from collections.abc import Callable
@@ -14,9 +19,10 @@ from cirq_noisy_ae.inference.model import Array
 Optimizer = Callable[..., Any]
 OPTIMIZERS = ("tomography", "gradient")
 
-# By default the shots last for this many calls of the cost for each angle, and a call has at least
-# this many at each depth. COBYLA takes about fifteen, and shot noise makes it stop early.
-_CALLS_PER_ANGLE, _LEAST_SHOTS = 25, 4
+# By default the shots last for this many calls of the cost for each angle. COBYLA takes about
+# fifteen, and shot noise makes it stop early.
+_CALLS_PER_ANGLE = 25
+_LEAST_SHOTS = 4  # By default, the fewest shots of a call at each depth.
 
 
 def check_optimizer(optimizer: Any) -> None:

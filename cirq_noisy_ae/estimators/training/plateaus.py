@@ -1,6 +1,7 @@
 """Barren plateaus, as in the paper's Section V A: how much the training cost's gradient varies.
 
-This works on state vectors and spends no shots. It is for study, and no estimator may call it.
+The branch states are the paper's ψ0 and ψ1, which C0 and C1 are trained to turn to |0…0⟩. This
+works on state vectors and spends no shots. It is for study, and no estimator may call it.
 """
 
 import math

@@ -1,4 +1,11 @@
-"""`train_basis`: training beforehand, until the overlaps are measured to be high enough."""
+"""`train_basis`: training beforehand, until the overlaps are measured to be high enough.
+
+The basis is the paper's C0 and C1. The branches ψ0 and ψ1 are the register's states where the flag
+qubit is 0 and 1, and a branch's overlap is |⟨0|C|ψ⟩|. The survival is the paper's p.
+
+Rounds of training alternate with checks, which measure the overlaps on fresh shots. A miss is a
+shot whose register does not read all zeros, so the share of misses estimates 1 − overlap².
+"""
 
 import math
 from collections import Counter
@@ -28,8 +35,9 @@ _TOMOGRAPHY_ROUNDS = 6
 _DESCENT_STEPS = 40  # In one round, after which the overlaps are measured.
 # A round that leaves this share of the loss has stalled.
 _STALLED = 0.8
-# A check takes the shots in which it expects this many misses: at the goal, to show that it is
-# met, and at the last loss, to tell a stall from progress.
+# A check takes enough shots to expect this many misses, by whichever rule needs fewer. The first is
+# at the goal's loss, to show that it is met. The second is at the expected loss, to tell a stall
+# from progress.
 _MISSES_AT_GOAL, _MISSES_AT_LOSS = 12, 60
 
 

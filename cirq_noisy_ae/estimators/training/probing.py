@@ -1,4 +1,10 @@
-"""Training C0 and C1 on shots that count towards the estimate too."""
+"""Training C0 and C1 by tomography, on shots that count towards the estimate of θ too.
+
+The branch states ψ0 and ψ1 are the register's where the flag qubit is 0 and 1. A probe is one
+tomography setting: it rotates each register qubit, and then measures all qubits. The flag is not
+rotated, so its counts still tell of θ. `Trainer` joins `tomography`, which estimates the states,
+to `ansatz_fit`, which finds the circuits that turn them to |0…0⟩.
+"""
 
 from collections.abc import Mapping, Sequence
 
@@ -78,7 +84,14 @@ def cheapest_depths(
 ) -> tuple[list[int], Array]:
     """Returns for each branch the depth that shows it best, and the cost of one clean shot.
 
-    A small θ rarely shows the good branch at depth 0, and a few iterations make it likely.
+    A small θ rarely shows the good branch at depth 0, and a few iterations make it likely. A clean
+    shot is as much data as one noiseless shot of that branch.
+
+    Args:
+        x: The fitted parameters, with θ and the survival, the paper's p.
+        good_fraction: The chance of a good flag in the fully mixed state.
+        deepest: The greatest depth to consider.
+        tariff: What a shot costs. The default counts its uses of A or A†.
     """
     depths = np.unique(np.round(np.geomspace(1, deepest + 1, 40)) - 1)
     share, signal = tomography.branch_shares(x, good_fraction, depths)

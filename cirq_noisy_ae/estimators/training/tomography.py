@@ -1,7 +1,9 @@
-"""The two branch states, estimated from the bitstrings of training readouts.
+"""State tomography of the two branches, from which the circuits C0 and C1 are then fitted.
 
-A probe turns each register qubit to a direction of its own and leaves the flag alone. The flag
-then says which branch a shot belongs to, and is a flag readout for the fit as well.
+The branch states are the paper's ψ0 and ψ1: those of the register where the flag qubit is 0 and 1.
+A probe is one measurement setting. It rotates each register qubit, leaves the flag alone, and
+measures all qubits. The flag then says which branch a shot belongs to, and counts towards the fit
+of θ as well. The survival is the paper's p.
 """
 
 import functools
@@ -34,7 +36,7 @@ def probes(size: int, entangled: bool, real: bool) -> tuple[Probe, ...]:
     triples = 1 if not entangled or size < 2 else 2 * size - 2
     found = []
     for triple in range(triples):
-        # Powers of an irrational number spread evenly and are the same on every machine.
+        # Multiples of irrational numbers spread evenly modulo 1, and need no random generator.
         turns = 2 * math.pi * (np.outer(triple + size * triple * np.arange(size), _SPREAD) % 1)
         if real:
             found += [(*[0.0] * size, *(turns[:, 0] + k * math.pi / 3)) for k in range(3)]
@@ -44,6 +46,7 @@ def probes(size: int, entangled: bool, real: bool) -> tuple[Probe, ...]:
     return tuple(tuple(round(float(angle), 9) for angle in probe) for probe in found)
 
 
+# The base is the positive root of x⁴ = x + 1, a golden ratio for three dimensions.
 _SPREAD = 1.2207440846057596 ** -np.arange(1.0, 4.0)
 
 
