@@ -1,4 +1,9 @@
-"""What one estimate has cost, and what its next round may."""
+"""What one estimate has cost at the device's price, and what its budget still pays for.
+
+Each `Run` has an `Account`. A round, or batch, is the circuits that a method sends together. A
+`Job` is some shots of one circuit, but the job that a price charges for is one submission to the
+vendor's service. The runs of a sum's terms may share such a submission.
+"""
 
 from collections import Counter
 from collections.abc import Callable, Sequence
@@ -22,8 +27,8 @@ class Account:
     """The account of one run on a device, which may have no price.
 
     Attributes:
-        driver: The device's.
-        problem: The run's.
+        driver: What sends batches to the device, and knows its price.
+        problem: The problem that the run estimates.
         batch: Returns the run's next batch, were it of these jobs.
         usage: What the device has counted for the run. A shared job counts for the first run in it.
         share: The same with an even share of such jobs, which is what the run's own budget pays.
@@ -39,7 +44,7 @@ class Account:
 
     @property
     def price(self) -> Price:
-        """The device's price, or one of nothing."""
+        """The device's price, with every charge 0 if it has none."""
         return self.driver.price or Price()
 
     @property
@@ -49,18 +54,24 @@ class Account:
 
     @property
     def spent(self) -> float:
-        """What its budget has paid."""
+        """What counts against the run's budget, with shared jobs split evenly."""
         return self.share.cost(self.price)
 
     def tariff(self) -> Tariff | None:
-        """Returns the price as a design takes it, or None if the run is free."""
+        """Returns the cost of a shot, a query, a setting and a round, or None if all are free."""
         found = billing.tariff(self.driver, self.problem)
         return found and found._replace(round=found.round / self.sharing)
 
     def charge(
         self, tallies: Sequence[Tally], traffic: Traffic, job: Callable[[Setting], Job]
     ) -> None:
-        """Enters a finished batch. `job` gives a setting's circuit."""
+        """Adds a finished batch to the account.
+
+        Args:
+            tallies: Its counts, by setting.
+            traffic: How many submissions and circuits it took.
+            job: Returns the circuit of a setting, which is a depth and a readout.
+        """
         if self.driver.price is None:
             return
         shots: Counter[Setting] = Counter()

@@ -1,4 +1,9 @@
-"""`estimate`: one call from a problem to a result."""
+"""`estimate`: one call from a problem to a result.
+
+It checks the arguments, gives the method a `Run` on the device, and fits the counts. A `Quantity`,
+such as a sum or a quantile, takes several problems, its parts, and each gets a run of its own. A
+journal is a checkpoint file, from which a stopped estimate resumes.
+"""
 
 import json
 import os
@@ -97,6 +102,7 @@ def estimate(
             # The value is a constant, and one shot is the least that a result can hold.
             method = Adaptive(queries=1)
         returned = method.collect(run)
-        # Shots that an earlier version chose were paid for, though this one has not asked for them.
+        # The journal may hold more batches, chosen by another version of the package. They were
+        # paid for, so the fit uses them.
         run.take_over()
         return result_of(method, run, returned)

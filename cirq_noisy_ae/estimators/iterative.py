@@ -1,4 +1,9 @@
-"""The iterative estimator of Grinko, Gacon, Zoufal and Woerner, arXiv:1912.05559."""
+"""The iterative estimator of Grinko, Gacon, Zoufal and Woerner, arXiv:1912.05559.
+
+The algorithm numbers here are that paper's. After m Grover iterations, the depth, the flag qubit
+reads 1 with the chance sin²Nθ, where N = 2m + 1. Slope k is the range kπ/2 ≤ Nθ ≤ (k + 1)π/2. On
+one slope that chance is monotonic, so an interval for it gives one for θ.
+"""
 
 import math
 
@@ -38,7 +43,8 @@ class Iterative:
     def collect(self, run: Run) -> Answer:
         """The paper's Algorithm 1, with Clopper and Pearson's intervals."""
         wanted = self.epsilon / max(abs(run.counts.scale), self.epsilon)
-        # The depth at least doubles at each step, which bounds the steps that share the risk.
+        # The depth at least doubles when it changes, so there are at most `steps` depths. They
+        # share the error probability evenly (a Bonferroni correction).
         steps = max(math.ceil(math.log2(math.pi / (8 * wanted))), 0) + 1
         risk = (1 - run.confidence) / steps
         low, high, depth, slope = 0.0, math.pi / 2, 0, 0

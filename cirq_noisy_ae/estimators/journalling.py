@@ -1,4 +1,8 @@
-"""Opening the journal of an estimate, and checking that it is this estimate's."""
+"""Opens the journal of an estimate, and checks that it belongs to this estimate.
+
+A journal is a checkpoint file. It keeps each batch of counts as it comes back, so that a stopped
+run can resume without paying for those shots again. `estimate` runs inside `journalling`.
+"""
 
 import contextlib
 import numbers
@@ -72,8 +76,8 @@ def journalling(
             journal.allow_resending()
         before = device.shots
         if journal.version < 3:
-            # Those runs began on circuits that never merge the end of A with the oracle, and one
-            # fit must not hold both kinds.
+            # Journals of these formats hold circuits that do not merge the end of A with the
+            # oracle. One fit must not mix the two kinds, so the run goes on without merging.
             device.driver.backend = backend.unmerged()
         try:
             yield journal

@@ -1,4 +1,13 @@
-"""Ladders of depths, which leave θ no alias and the noise no place to hide."""
+"""Ladders: schedules of geometrically growing depths, with the shots at each.
+
+A rung is one depth of a ladder. A deep circuit alone leaves aliases, other values of θ that give
+the same chances, and the shallower rungs rule them out. A circuit's length N is its queries, the
+uses of A or A† in one shot. At depth m, reading the flag qubit has N = 2m + 1. The echo has N = 2m:
+it ends the last iteration after A†, and asks whether all qubits are 0.
+
+A `Tariff` gives the cost of a shot by its length, and a fixed cost for each setting, or distinct
+circuit. The default counts queries.
+"""
 
 import math
 from collections import Counter
@@ -9,12 +18,14 @@ from cirq_noisy_ae.inference.counts import Setting
 from cirq_noisy_ae.inference.rows import Array
 from cirq_noisy_ae.inference.tariff import Tariff
 
-_RATIO = 1.45
+_RATIO = 1.45  # About the ratio of neighbouring rungs.
 _QUERIES = Tariff()
-# Tapered ladders from the top down: each rung's length over the top's, and its shots.
+# A shape for `tapered` lists the rungs from the top down: their lengths over the top's, and their
+# shots. `_STEERED` is for ladders whose rungs `Adaptive` then adjusts to the counts so far.
 _STEPS: Array = np.arange(128, dtype=np.float64)
 _STEERED = 1.25**-_STEPS, np.round(1 + 0.7 * _STEPS)
-# Labib's (arXiv:2609.02715), whose second rung tells the top's mirror images apart.
+# Labib's shape (arXiv:2609.02715). The top rung cannot tell θ from its mirror image about a turning
+# point of sin²Nθ, so an extra rung just below it does.
 _FIXED = np.insert(_RATIO ** -_STEPS[:-1], 1, 1 / 1.3), 1.0 + _STEPS
 
 
@@ -32,8 +43,9 @@ def fit_to(
 ) -> dict[int, int]:
     """Returns the shots by depth of the longest ladder that `budget` pays `least_shots` a rung for.
 
-    What is over goes to all rungs in equal parts, since any of them may be the last that the noise
-    leaves a signal at. A rung's shots also get at least half of what its setting costs to run.
+    The rest of the budget is split evenly among the rungs, since any of them may be the deepest
+    that still has a signal. No rung is added that takes the settings' fixed costs above two thirds
+    of the budget.
     """
     rungs, cost = [0], tariff.setting + least_shots * tariff.of(1)
     for depth in depths(deepest)[1:]:
@@ -51,9 +63,9 @@ def tapered(
 ) -> tuple[Array, list[int]]:
     """Returns the lengths and shots of a ladder from about `shortest` up to what `budget` buys.
 
-    A length is the queries of one shot. The top rung has one shot, and each below it a few more,
-    since a mistake there costs more and a shot less. If the top would pass `longest`, the
-    ladder ends there and all its shots grow in proportion.
+    The top rung has one shot, and lower rungs have more. Their shots are cheaper, and their aliases
+    lie further from the true θ. If the top would pass `longest`, the ladder ends there and all its
+    shots grow in proportion.
     """
     shares, shots = shape
     costs = np.cumsum(shares * shots)
@@ -64,7 +76,7 @@ def tapered(
 
 
 def fixed(budget: int, shortest: int, longest: int, *, echo: bool) -> Counter[Setting]:
-    """Returns the best known fixed ladder for `budget`, with flag and echo on alternate rungs."""
+    """Returns Labib's ladder for `budget` queries. With `echo`, every other rung is an echo."""
     plan: Counter[Setting] = Counter()
     lengths, shots = tapered(budget, shortest, longest, _FIXED)
     for rung, (aim, each) in enumerate(zip(lengths, shots, strict=True)):

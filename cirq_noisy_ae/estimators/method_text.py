@@ -1,6 +1,8 @@
-"""The text by which a journal or a sweep folder knows a method.
+"""The text that identifies a method, so that stored counts are reused only by the same method.
 
-It is the same in every process and in every release, and differs wherever two methods' contents do.
+A journal (a run's checkpoint file) and the folder of a parameter sweep both store this text. It
+must be the same in every process and release, and differ wherever two methods' contents do. A plain
+`repr` will not do: it may hold a memory address, or shorten an array.
 """
 
 import collections
@@ -17,8 +19,9 @@ from typing import Any
 import attrs
 import numpy as np
 
-# The fields that stored texts always name. Any other field of these classes is named only when it
-# is not at its default, so that adding one strands no journal. Never add to this table.
+# The fields that the text always names. Any other field of these classes is named only when it is
+# not at its default, so a new field leaves stored texts valid. Never add to this table: that would
+# change the text, and existing journals could not resume.
 _ALWAYS_NAMED = {
     "Adaptive": "queries epsilon max_depth readouts max_rounds basis",
     "MLAE": "shots depths noise_model",
@@ -156,7 +159,7 @@ def _elements(value: Any) -> Any:
 def _has_plain_attributes(value: Any, text: str) -> bool:
     """Returns whether an object's attributes are its content, given its `repr`.
 
-    A library's object is taken at its word unless that is visibly shortened, because its
+    For a library's object the `repr` is trusted unless it is visibly shortened, because the
     attributes may be caches and handles that differ from one process to the next.
     """
     kind = type(value)

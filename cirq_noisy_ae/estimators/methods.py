@@ -1,4 +1,8 @@
-"""What a method is, and what it may return."""
+"""The interface of an estimation method, and the checks on what a method returns.
+
+A method's `collect` sends circuits through a `Run`, which gathers the counts. `estimate` then calls
+`result_of`, which reports the fit of those counts or the method's own answer.
+"""
 
 import inspect
 import math

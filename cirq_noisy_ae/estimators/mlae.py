@@ -1,4 +1,9 @@
-"""Maximum-likelihood amplitude estimation with the flag readout."""
+"""Maximum-likelihood amplitude estimation, which measures the flag qubit on a fixed schedule.
+
+The flag is the paper's ancilla, whose 1 marks a good state. The survival is the paper's p, the
+chance that a Grover iteration adds no noise. This module only sends the circuits, and `estimate`
+fits their counts.
+"""
 
 import attrs
 
@@ -35,5 +40,6 @@ class MLAE:
             run.model = "noiseless"
         shots = checks.by_depth(self.shots, self.depths)
         jobs = [Job(Setting(depth), each) for depth, each in zip(self.depths, shots, strict=True)]
+        # Under other noise than the paper's, these guard against drift and readout error.
         jobs = noise_checks.out_and_back(run, jobs)
         run.send(jobs + noise_checks.for_schedule(run, self.depths, shots))

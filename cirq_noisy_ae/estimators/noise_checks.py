@@ -1,4 +1,9 @@
-"""What real noise adds to a schedule: readout calibration, and an order that cancels a drift."""
+"""What methods add to a schedule under real noise: readout calibration, and a guard against drift.
+
+Real noise is any but the paper's global depolarizing channel. The two calibration circuits prepare
+the flag qubit in 0 and in 1, and measure it. They take no query, which is a use of A or A†. A drift
+is a change of the error rate during a run.
+"""
 
 import math
 from collections.abc import Sequence
@@ -11,7 +16,8 @@ from cirq_noisy_ae.inference.counts import CALIBRATIONS, Setting
 from cirq_noisy_ae.inference.diagnosis.evidence import ENOUGH_DEPTHS
 from cirq_noisy_ae.inference.model_choice import first_choice
 
-# Calibration bounds misreads by 3/shots. This times √queries makes that a tenth of the shot noise.
+# n calibration shots with no error bound the readout error by 3/n, at 95%. For a run of Q queries,
+# n = 60√Q makes that a tenth of 1/(2√Q), the error in θ of sampling without amplification.
 _CALIBRATION = 60
 _MOST_CALIBRATION = 2000  # Beyond this, A's own noise outweighs what more shots would tell.
 
@@ -34,7 +40,8 @@ def calibration_shots(queries: float) -> int:
 def for_schedule(run: Run, depths: Sequence[int], shots: Sequence[int]) -> list[Job]:
     """Returns the calibration that a fixed schedule needs, if any.
 
-    A schedule too short to fit the readout error rests on it, and gets as many shots as any depth.
+    With too few depths to fit the readout error, the estimate relies on the calibration. Each of
+    its circuits then gets as many shots as any depth, with no upper limit.
     """
     if not real_noise(run):
         return []
@@ -46,8 +53,8 @@ def out_and_back(run: Run, jobs: Sequence[Job]) -> list[Job]:
     """Returns a schedule that runs half its shots on the way to its last job, and half back.
 
     All depths then have the same mean time. A drift shows as a difference between the halves, and
-    no longer as one between depths, which would pass for another θ. Twirled circuits are left in
-    order: they are many already, and their fit allows for a drift.
+    no longer as one between depths, which would pass for another θ. With noisy native gates the
+    order is kept: Pauli twirling makes those circuits many already, and their fit allows for drift.
     """
     if not real_noise(run) or not run.counts.other_noise or run.counts.gate_noise:
         return list(jobs)

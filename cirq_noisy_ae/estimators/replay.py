@@ -1,4 +1,9 @@
-"""Whether a journal's batch is the one that a method asks for now."""
+"""Whether a stored batch is the one that a method asks for now.
+
+A journal is a run's checkpoint file, and a `Part` is its record of one problem. To resume, `Run`
+starts the method again and answers each batch of jobs from the journal, after these comparisons. A
+setting is a depth and a readout. A job asks for shots of one setting, and a tally holds its counts.
+"""
 
 import math
 from collections import Counter
@@ -14,7 +19,7 @@ from cirq_noisy_ae.results.storage.ledger import Asked
 
 
 def check_same_circuits(journal: Part, now: Counts) -> None:
-    """Raises `InputError` if a fit would take the journal's circuits for another kind."""
+    """Raises `InputError` if the journal's circuits and the present ones need different fits."""
     kinds = {(own.qubits, own.good_fraction, own.sensitive_bits) for own in (journal.counts, now)}
     if len(kinds) > 1 and (journal.batches or journal.unfinished):
         raise InputError(

@@ -1,4 +1,12 @@
-"""One estimate in progress: what a method may do, which is to send batches and read counts."""
+"""One estimate in progress: what a method may do, which is to send batches and read counts.
+
+A batch, or round, is the jobs that are sent together. A `Job` asks for shots of one setting, which
+is a depth and a readout, and a `Tally` holds their counts. A `Basis` is the paper's C0 and C1.
+
+A journal is a checkpoint file of batches. To resume, the method starts again from the beginning,
+and `send` answers from the journal until that runs out. To take over is to accept stored batches
+that the method did not ask for, as when another version of the package chose them.
+"""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Literal
@@ -72,7 +80,7 @@ class Run:
         if journal is not None:
             replay.check_same_circuits(journal, self.counts)
         if journal is not None and journal.counts.coherent_error > self.counts.coherent_error:
-            # Its batches ran under fewer twirls, or another calibration.
+            # Its batches ran under less Pauli twirling, or another calibration.
             self.counts = attrs.evolve(self.counts, coherent_error=journal.counts.coherent_error)
         if journal is not None and journal.counts.other_noise:
             # Its batches may have run on another sampler, whose noise is not known.
@@ -176,7 +184,12 @@ class Run:
         return Batch(self._problem, jobs, self.rounds, rng, self._journal)
 
     def _run(self, jobs: list[Job]) -> tuple[list[Tally], Traffic | None]:
-        """Runs the next batch into the journal. Its traffic is None if a sum cannot pay for it."""
+        """Runs the next batch, and writes it to the journal.
+
+        Returns:
+            Its tallies, and its traffic: the submissions and circuits that it took. The traffic is
+            None if nothing ran, because the budget that several runs share could not pay for it.
+        """
         billed: list[Traffic] = []
         tallies = self._send(self._batch(jobs)._replace(bill=billed.append))
         if billed and self._journal is not None:
@@ -217,7 +230,7 @@ class Run:
             self._settle()
 
     def _settle(self) -> None:
-        """Makes a finished batch of what one that was broken off has paid for."""
+        """Closes a batch that was broken off, and keeps the counts that were already paid for."""
         if (part := self._journal) is not None and part.unfinished is not None:
             if tallies := self._device.driver.settle(self._problem, part.ledger(())):
                 part.append(tallies, fit_from_round=self.counts.fit_from_round)

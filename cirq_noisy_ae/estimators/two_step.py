@@ -1,4 +1,10 @@
-"""The paper's two-step method: Algorithms 1 to 3."""
+"""The paper's two-step method: Algorithms 1 to 3.
+
+The flag is the paper's ancilla, and the register is the other qubits. The basis is the circuits C0
+and C1, and B′ applies C0 where the flag is 0 and C1 where it is 1. The phase is the relative phase
+that they leave between those two branches. The variational readout measures in the paper's
+optimised basis, and the flag readout measures the flag alone. At depth m, N = 2m + 1.
+"""
 
 import math
 from collections.abc import Sequence
@@ -83,7 +89,7 @@ class TwoStep:
         flags = [Setting(depth) for depth in self.depths]
         settings = flags if other_basis else self._second_step_settings(run, left)
         jobs = [basis.job(*each) for each in zip(settings, left, strict=True)]
-        # Under real noise the depths run up and then down again, so that a drift shows.
+        # Under other noise than the paper's, the depths may run up and back, to show a drift.
         run.send(noise_checks.out_and_back(run, jobs))
         self._warn_of_fall_back(run, other_basis)
 
