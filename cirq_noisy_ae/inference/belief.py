@@ -1,4 +1,12 @@
-"""What is known of θ and the noise, in the form that a design needs."""
+"""The current fit, as the input to the design of the next round of shots.
+
+A `Belief` is a point estimate with a plausible range of θ, not a full posterior. A `Prospect` is
+the Fisher information that more shots would add to it.
+
+A row is one setting: a depth of m Grover iterations, and a readout. N = 2m + 1. A query is one use
+of A or A†. The overlaps and the phase φ describe the trained basis of the paper's variational
+readout.
+"""
 
 import math
 from collections.abc import Sequence
@@ -15,8 +23,8 @@ from cirq_noisy_ae.inference.search import Peaks
 
 # A design is judged at three values of θ and the phase, these many standard errors from the fit.
 _NODES = np.array([-1.3, 0.0, 1.3])
-# How near 0 each of those may be: in standard errors once the round has run, and at most in
-# this part of the present one.
+# The least distance of each of those θ from 0, and in reverse order from π/2. The unit is the
+# standard error expected after the round, taken as at most `_NARROWING` times the present one.
 _MARGINS, _NARROWING = np.array([2.7, 4.0, 5.0]), 0.6
 
 
@@ -26,9 +34,9 @@ class Prospect:
 
     Attributes:
         known: The Fisher matrix of the counts so far and the prior, by point.
-        scores: ∂P/√P of one shot, by (point, parameter, outcome, row).
-        saturation: For each row, the inverse of the shots at which the model's error is as large as
-            their shot noise. It is 0 for a model that is exact.
+        scores: ∂P/√P for each outcome's probability P, by (point, parameter, outcome, row).
+        saturation: For each row, σ²/(P(1 − P)), where the model may miss the true P by about σ.
+            It is 0 for a model that is exact.
         before: The shots that each row has had.
     """
 
@@ -37,10 +45,11 @@ class Prospect:
     saturation: Array
     before: Array
 
-    def worth(self, shots: Array) -> tuple[Array, Array]:
-        """Returns how many shots of an exact model these are worth, and the derivative of that.
+    def effective_shots(self, shots: Array) -> tuple[Array, Array]:
+        """Returns the effective sample size that `shots` add to each row, and its derivative.
 
-        n shots are worth n/(1 + n·saturation), so a design spreads them over several settings.
+        More shots do not average the model's error away, so n shots of one row count as
+        n/(1 + n·saturation). That makes a design spread them over several settings.
         """
         total = 1 + (self.before + shots) * self.saturation
         return shots / (total * (1 + self.before * self.saturation)), total**-2.0
@@ -61,7 +70,7 @@ class Belief:
         low: The least θ that is still plausible.
         high: The greatest.
         error: The standard error of θ that this range stands for.
-        phase_error: That of the phase, or 0 if no basis has run.
+        phase_error: That of the phase, or 0 if no variational readout has run.
     """
 
     likelihood: Likelihood
@@ -87,12 +96,13 @@ class Belief:
     def prospect(self, rows: Rows, free: Sequence[int], queries: float = 0) -> Prospect:
         """Returns what `rows` would tell of the `free` parameters, in a round of about `queries`.
 
-        It comes at three values of θ and the phase across their errors, so that no design leans on
-        a sweet spot that the truth may miss.
+        It is evaluated at three values of θ and the phase, spread over their errors. A design then
+        cannot rely on a setting that is informative only at the estimate itself.
         """
         likelihood, x = self.likelihood, np.tile(self.x, (len(_NODES), 1))
-        # At the very ends of θ's range noisy circuits have no slope, so they are judged as far in
-        # as the round can resolve. Plain sampling keeps its slope, and wins if that is near.
+        # At θ = 0 and π/2, noisy circuits have no information on θ, while a noiseless depth 0 keeps
+        # its own. So θ is kept as far from those ends as the round can resolve. Depth 0 then wins
+        # only where that distance is small.
         shots = likelihood.sample.observed.sum(axis=0)
         spent = shots @ likelihood.rows.queries
         narrowing = min(math.sqrt(spent / (spent + queries)), _NARROWING)
@@ -110,7 +120,11 @@ class Belief:
         return Prospect(intervals.information(likelihood, x, free), scores, saturation, before)
 
     def variational(self, depths: Array, offset: float = math.pi / 4) -> Array:
-        """Returns the columns of the paper's readout, β = Nθ̂ + π/4, for the fitted basis."""
+        """Returns (depth, kind, β, φ) of the paper's variational readout at each depth.
+
+        The angle is β = Nθ̂ + `offset` for equal overlaps. For unequal ones, Nθ̂ gives way to the
+        angle of the state after the basis change.
+        """
         turned = (2 * depths + 1) * self.x[THETA]
         angle = np.arctan2(self.x[OVERLAP1] * np.sin(turned), self.x[OVERLAP0] * np.cos(turned))
         phase = math.remainder(self.x[PHASE], 2 * math.pi)

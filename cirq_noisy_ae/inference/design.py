@@ -1,4 +1,16 @@
-"""Which settings to run next: the c-optimal design for θ with everything else unknown."""
+"""Which settings to run next: the c-optimal design for θ, with the noise as nuisance parameters.
+
+A setting, or row, is a depth of m Grover iterations and a readout. Its circuit turns the state to
+the angle Nθ. The readouts are:
+
+    flag         the paper's ancilla alone, with N = 2m + 1
+    variational  the paper's trained basis, with the same N and an unknown phase φ
+    echo         a test for all zeros after the last A†, with N = 2m
+    reference    the flag with the oracle left out, so N = 1: a control for the noise
+
+A `Belief` is the current fit with a plausible range of θ, and a `Tariff` is the cost model. A peak
+is a local maximum of the likelihood. The survival is the paper's p, and the visibility is pᵐ.
+"""
 
 import math
 from collections import Counter
@@ -25,8 +37,8 @@ from cirq_noisy_ae.inference.search import Peaks
 from cirq_noisy_ae.inference.tariff import Tariff
 
 _MOST_SETTINGS = 6  # Or one for every three parameters, if that is more.
-_KNOWN_PHASE = 0.08
-_MIRROR = 0.5  # The part of θ's plausible range in which a curve must not turn.
+_KNOWN_PHASE = 0.08  # The standard error of φ, in radians, above which it may need measuring.
+_MIRROR = 0.5  # The share of θ's plausible range in which a probability must have no extremum.
 _HARMLESS = 1e-3  # The part of θ's variance that another peak may add, were it the true one.
 
 
@@ -41,14 +53,15 @@ def candidates(belief: Belief, deepest: int, readouts: Collection[str]) -> Rows:
     kinds = {KINDS[readout] for readout in readouts}
     columns = [plain(depths, FLAG)]
     if belief.likelihood.model.decays:
-        # A reference circuit's curve is smooth, so a few depths do.
+        # A reference circuit's probability does not oscillate with depth, so a few depths do.
         columns.append(plain(depths[: 0 : -max(len(depths) // 6, 1)], REFERENCE))
     if ECHO in kinds:
         columns.append(plain(depths[1:], ECHO))
     if VARIATIONAL in kinds:
         columns.append(belief.variational(depths))
         if belief.phase_error > _KNOWN_PHASE:
-            # The paper's readout is blind to the phase, and a quarter turn away it is keenest.
+            # The probabilities depend on cos(φ − φ̂), which is flat at φ̂ = φ and steepest π/2
+            # away.
             columns.append(columns[-1] + [0, 0, 0, math.pi / 2])
     return belief.likelihood.rows.like(np.vstack(columns))
 
@@ -72,7 +85,7 @@ class Design:
         """Solves the design by the multiplicative algorithm.
 
         Args:
-            belief: What is known.
+            belief: The current fit.
             rows: The candidate settings.
             budget: The cost to share out.
             tariff: What a setting costs.
@@ -83,7 +96,8 @@ class Design:
         """
         free, longest = belief.likelihood.unknowns(set(rows.kind.tolist())), rows.queries.max()
         prospect = belief.prospect(rows, free, tariff.queries(budget, longest))
-        # Around a turning point of its curve, a setting cannot tell θ from its mirror image.
+        # Near an extremum of its probability, a setting cannot tell θ from its mirror image in that
+        # extremum. So it is taken to say nothing of θ.
         ends = belief.x[THETA] + _MIRROR * (np.array([belief.low, belief.high]) - belief.x[THETA])
         halves = [rows.turns * end * 2 / math.pi for end in ends]
         mirrored = (np.floor(halves[0] + 1e-9) != np.floor(halves[1] - 1e-9)) & ~rows.variational
@@ -99,7 +113,8 @@ class Design:
         most = max(_MOST_SETTINGS, len(free) // 3)
         for step in range(steps):
             self._improve(budget)
-            # Near-equal settings share their weight for long, so drop the least a few at a time.
+            # The algorithm is slow to choose between near-equal settings, so drop the smallest
+            # shares, a few at a time.
             if step >= 9 and len(self._shares) > most:
                 self._keep(max(int(0.82 * len(self._shares)), most))
         if tariff.setting:
@@ -144,9 +159,9 @@ class Design:
         return max(budget - self.fixed_cost, 0)
 
     def _outcome(self, budget: float) -> tuple[Array, Array]:
-        """Returns the covariance that `budget` leaves, and what one more shot of each is worth."""
-        worth, marginal = self._prospect.worth(budget * self._shares / self._costs)
-        information = self._prospect.known + fisher_matrix(self._prospect.scores, worth)
+        """Returns the covariance after `budget`, and each row's effective shots per added shot."""
+        effective, marginal = self._prospect.effective_shots(budget * self._shares / self._costs)
+        information = self._prospect.known + fisher_matrix(self._prospect.scores, effective)
         return intervals.invert(information), marginal
 
     def _improve(self, budget: float) -> None:
@@ -182,11 +197,14 @@ def refutation(
 ) -> dict[Setting, int]:
     """Returns shots, within `budget`, that tell the best peak from unlikely ones far from it.
 
-    A design looks only around the best peak, and would leave such a rival standing. It adds its
-    odds times its squared distance to the squared `error`, which can be most of that.
+    A `Design` looks only around the best peak, and would not rule out such a rival. A rival at a
+    distance Δ in θ, whose deviance is greater by D, adds exp(−D/2)·Δ² to the mean squared error.
+    These shots aim to raise D until that is at most `_HARMLESS`·error², where `error` is the
+    standard error that the run expects to reach.
     """
     likelihood, plan = peaks.likelihood, Counter[Setting]()
     distances = np.abs(peaks.points[:, THETA] - peaks.best[THETA]) + 1e-300
+    # How much each peak's D must still grow.
     lacking = 4 * np.log(distances / error) - 2 * math.log(_HARMLESS)
     lacking -= peaks.deviances - peaks.deviances[0]
     outside = (peaks.points[:, THETA] < belief.low) | (peaks.points[:, THETA] > belief.high)
@@ -211,12 +229,16 @@ def refutation(
 
 
 def better_readouts(belief: Belief, depths: Sequence[int], shots: Sequence[int]) -> list[Setting]:
-    """Returns for each depth the paper's readout, or the flag's where that leaves less variance."""
+    """Returns for each depth the paper's readout, or the flag's where that leaves less variance.
+
+    The search is greedy, and switches one depth at a time. It starts once from each readout at all
+    depths.
+    """
     schedule, likelihood = np.array(depths, dtype=float), belief.likelihood
     rows = likelihood.rows.like(np.vstack([belief.variational(schedule), plain(schedule, FLAG)]))
     prospect = belief.prospect(rows, likelihood.unknowns({FLAG, VARIATIONAL}))
     each = np.einsum("kaor,kbor->krab", prospect.scores, prospect.scores)
-    each *= prospect.worth(np.tile(shots, 2).astype(float))[0][:, None, None]
+    each *= prospect.effective_shots(np.tile(shots, 2).astype(float))[0][:, None, None]
     each = each.reshape(len(each), 2, len(depths), *each.shape[2:])
     base, swap = prospect.known + each[:, 0].sum(axis=1), each[:, 1] - each[:, 0]
 

@@ -1,4 +1,8 @@
-"""What a design takes each setting to cost."""
+"""The linear cost model by which a design shares out its budget.
+
+A query is one use of A or A†. A setting, or row, is one circuit: a number of Grover iterations and
+a readout. A round is a batch of settings that are sent together.
+"""
 
 from typing import NamedTuple, TypeVar
 
@@ -17,7 +21,7 @@ class Tariff(NamedTuple):
     Attributes:
         shot: The part of a shot's cost that is the same at any depth.
         query: The part for each use of A or A† in it.
-        basis: What B′ adds to a variational shot.
+        basis: What the paper's basis change B′ adds to a shot of the variational readout.
         setting: What it costs to run a setting at all, however few its shots.
         round: The same for a round.
     """
