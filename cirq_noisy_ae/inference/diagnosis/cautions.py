@@ -1,4 +1,12 @@
-"""The warnings of a fit, in words."""
+"""The text of a fit's warnings. `analysis` and `model_choice` ask for them.
+
+`Peaks` is a fit's local maxima, and `Check` its goodness of fit. The hardware model allows more
+general noise than the paper's. A table is counts taken elsewhere, with no record of their device.
+
+The depth is the number of Grover iterations, the survival is the paper's p, and the flag is its
+ancilla. Pure noise is the maximally mixed state. An echo is a readout that tests for all zeros
+after the last A†.
+"""
 
 from cirq_noisy_ae.inference.counts import Counts
 from cirq_noisy_ae.inference.diagnosis import evidence
@@ -29,7 +37,7 @@ def of_misfit(peaks: Peaks, check: Check) -> list[str]:
 
 
 def of_odd_depths(counts: Counts) -> list[str]:
-    """Names a slip that would explain a table's misfit."""
+    """Says that a table's depths may be 2m + 1 in place of m, if all of them are odd."""
     if counts.source != "table" or not all(tally.setting.depth % 2 for tally in counts):
         return []
     return [
@@ -47,7 +55,7 @@ def of_rival(peaks: Peaks, other: float) -> str:
 
 
 def of_disagreement(turn: float) -> str:
-    """Says that depth 0 and the frequency give values of θ that are `turn` apart."""
+    """Says that depth 0 and the oscillation's frequency give values of θ that are `turn` apart."""
     return (
         f"Depth 0 and the frequency disagree about θ, by {turn:.2g}. The likely cause is a "
         "coherent error that adds up over iterations, which twirling would remove. The interval "

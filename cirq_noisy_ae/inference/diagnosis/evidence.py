@@ -1,4 +1,13 @@
-"""What the counts show of the device: its calibration, and whether a signal is left."""
+"""What the counts show of the device: its readout error, and whether a signal is left.
+
+The answers steer the choice of noise model and the warnings. The flag is the paper's ancilla, which
+reads good (1) or bad (0). A circuit is amplified if it multiplies θ by more than 1, and its depth m
+is its number of Grover iterations.
+
+The survival is the paper's p, and the visibility is pᵐ. Pure noise is the maximally mixed state.
+The contrast is the oscillation's size at depth 0, and the floor is what a readout reads once the
+oscillation has decayed.
+"""
 
 import math
 
@@ -14,14 +23,19 @@ ENOUGH_DEPTHS = 4
 """To check the paper's model takes four depths: one each for θ, survival, contrast and floor."""
 
 _NEAR_BLIND = 0.1  # With θ this near π/4, depth 0 reads about what pure noise does.
-# What fitting θ and the survival to pure noise gains in deviance, once in a thousand times.
+# The 99.9% point of χ² on two degrees of freedom. Fitting θ and the survival to pure noise gains
+# this much deviance about once in a thousand times.
 _CHANCE_GAIN = 13.8
-_ENOUGH_SHOTS, _FAINT = 300, 0.3  # With these shots, this visibility gains that much.
-MOST_MISREAD = 0.42  # Just inside the limit of a stray.
+# A signal of visibility v gains about shots·v²/2, which for these two is near `_CHANCE_GAIN`.
+_ENOUGH_SHOTS, _FAINT = 300, 0.3
+MOST_MISREAD = 0.42  # Just inside the bound that the models put on the flag's readout error.
 
 
 def calibration(counts: Counts) -> list[tuple[int, int]]:
-    """Returns the misread shots and all shots, for strays to `bad` and to `good`, if measured."""
+    """Returns (misread shots, all shots) for the flag prepared in 1, and then in 0.
+
+    The list is empty unless both were measured.
+    """
     found = []
     for readout, wrong in (("prepare1", 0), ("prepare0", 1)):
         own = [tally for tally in counts if tally.setting.readout == readout]
@@ -46,7 +60,8 @@ def signal_is_gone(peaks: Peaks) -> bool:
     if likelihood.sample.observed[:, amplified].sum() < _ENOUGH_SHOTS:
         return False
     depths = len(set(rows.depth[amplified]))
-    # A live curve crosses its floor too, and a few depths may lie just there.
+    # An oscillation that has not decayed crosses its floor too, and a few depths may lie just
+    # there.
     alive = depths == 1 or peaks.best[SURVIVAL] ** rows.depth[amplified].min() > _FAINT
     if alive and abs(peaks.best[THETA] - math.pi / 4) > _NEAR_BLIND:
         return False

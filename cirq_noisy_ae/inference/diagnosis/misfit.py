@@ -1,4 +1,9 @@
-"""Whether counts fit a model, and the likely cause when they do not."""
+"""Goodness of fit: whether counts fit a noise model, and the likely cause when they do not.
+
+One test is of the deviance. Three are score tests: for readout (SPAM) error, for a drift of the
+survival, and for a coherent error. The survival is the paper's p, and the strays are the parameters
+of readout error. A row is one setting: a number of Grover iterations and a readout.
+"""
 
 import attrs
 import numpy as np
@@ -10,9 +15,10 @@ from cirq_noisy_ae.inference.search import Peaks
 
 # The chance of a false alarm from each of the four tests below, so 0.6% in all.
 _ALARM = 0.0015
-# Another model can move θ by many standard errors, so even rare false alarms would set the RMSE.
+# The p-value below which another model may take over. That can move θ by many standard errors, so
+# even rare false alarms would dominate the RMSE.
 _CERTAINTY = 2e-6
-_KEEN = 0.006  # That of the test for lost contrast in a table.
+_CONTRAST_ALARM = 0.006  # The chance of a false alarm from the test that `wary` adds.
 
 _CAUSES = {
     "readout": "readout error, or noise that is not depolarizing, such as damping",
@@ -31,7 +37,7 @@ class Check:
         freedom: Its degrees of freedom.
         cause: The likely cause of a misfit, in words; None if the counts fit.
         widen: By how much the counts scatter more than the model allows, as a ratio of variances.
-        certain: Whether the misfit is beyond any chance.
+        certain: Whether the misfit's p-value is below `_CERTAINTY`.
         coherent: Whether its cause is a coherent error, or may be.
     """
 
@@ -44,9 +50,10 @@ class Check:
 
 
 def check(peaks: Peaks, *, wary: bool = False) -> Check:
-    """Tests the deviance, and three directions in which real noise leaves the model.
+    """Returns the goodness of fit at the best of a likelihood's local maxima, `peaks`.
 
-    If `wary`, a keener test looks for lost contrast, which is what a real device shows first.
+    If `wary`, a one-sided test also looks for lost contrast: an oscillation that is too small at
+    every depth. That is what a real device shows first.
     """
     likelihood, x = peaks.likelihood, peaks.best
     model, rows, shots, free = likelihood.model, likelihood.rows, likelihood.shots, likelihood.free
@@ -55,7 +62,8 @@ def check(peaks: Peaks, *, wary: bool = False) -> Check:
     ]
     (chances,), (slopes,) = model.evaluate(rows, x[None], [*free, *strays])
 
-    # Williams's correction: a row with few counts has a deviance of up to 1.4, not 1.
+    # Williams's correction: few counts raise the mean deviance of a degree of freedom above 1. The
+    # factor is capped at 1.4.
     possible = (rows.mix > 0) | (likelihood.observed > 0)
     outcomes = possible.sum(axis=0)
     rarity = (possible / np.maximum(chances, 1e-9)).sum(axis=0) - 1
@@ -87,7 +95,7 @@ def check(peaks: Peaks, *, wary: bool = False) -> Check:
     tails = {name: float(chdtrc(*test[::-1])) if test[1] else 1.0 for name, test in tests.items()}
     if min(tails.values()) > _ALARM:
         contrast = directions["readout"].sum(axis=0)[None]
-        lost = wary and ndtr(-_signed_score(residual, contrast, explained)) < _KEEN
+        lost = wary and ndtr(-_signed_score(residual, contrast, explained)) < _CONTRAST_ALARM
         return Check(deviance, freedom, _CAUSES["readout"] if lost else None, 1.0)
     # Akaike's rule picks the plainest cause that accounts for the misfit.
     cause = max(tests, key=lambda name: tests[name][0] - 2 * tests[name][1])
