@@ -1,4 +1,13 @@
-"""From counts to an estimate: its interval, what that is made of, and its warnings."""
+"""The last step of a fit: θ's interval, its error budget, and the warnings.
+
+The interval is the profile-likelihood one, with systematic uncertainties added in quadrature. An
+allowance is any part of its half-width that is not shot noise. The depth of a circuit is its number
+of Grover iterations.
+
+A model is `exact` if it admits no error of its own, as the paper's depolarizing model does. The
+hardware model is not: it has a prior on more general noise. A table is counts taken elsewhere, with
+no record of their device.
+"""
 
 import math
 from collections.abc import Mapping
@@ -19,14 +28,15 @@ class Analysis:
     """A fit with its interval.
 
     Attributes:
-        peaks: The maxima of the likelihood under the model that was used.
-        check: How well that model explains the counts.
+        peaks: The local maxima of the likelihood under the model that was used.
+        check: That model's goodness of fit.
         interval: The interval of θ, allowances included.
         shot_error: The standard error of θ from shot noise.
         allowances: The systematic uncertainties, by cause, as half-widths that add to the shot
             noise's in quadrature.
-        error: The standard error of all that more shots and depths can shrink.
-        lasting: The half-width of all that they cannot.
+        error: The profile-likelihood half-width, as a standard error. More shots and depths can
+            shrink it.
+        lasting: The half-width of the systematic uncertainties, which they cannot shrink.
         warnings: Why the result may not hold.
     """
 
@@ -70,7 +80,8 @@ def analyse(counts: Counts, confidence: float, option: str) -> Analysis:
 
     doubted = unchecked or fit.check.cause or counts.warnings
     if assumed and (doubted or evidence.signal_is_gone(peaks)):
-        # The estimate stays the paper's model's, but the interval may not lean on that model.
+        # The paper's model is in doubt. Keep its estimate, but cover the hardware model's interval
+        # too.
         real = under_real_noise(peaks, counts)
         analysis = _covering(analysis, _analysis(real, counts, confidence), confidence)
         warnings = [*real.warnings, *warnings]
@@ -102,6 +113,8 @@ def _analysis(fit: Fit, counts: Counts, confidence: float) -> Analysis:
     )
     unit = half / math.sqrt(widen)
     shares = (1.0, 0.0, 0.0) if model.exact else intervals.variance_shares(peaks)
+    # The model's own error is reported as "local noise". The prior's share is reported as "few
+    # depths", since more depths would fix the parameters that it covers.
     of_shots, of_model, of_prior = (unit * math.sqrt(share) for share in shares)
     parts = added | {
         "local noise": math.hypot(added.get("local noise", 0), of_model),
@@ -113,7 +126,10 @@ def _analysis(fit: Fit, counts: Counts, confidence: float) -> Analysis:
 
 
 def _covering(analysis: Analysis, other: Analysis, confidence: float) -> Analysis:
-    """Returns `analysis` widened to cover the interval of an `other`."""
+    """Returns `analysis` widened to cover the interval of an `other`.
+
+    The allowances are set anew, so that with the shot noise they add up to the new half-width.
+    """
     ends = (*analysis.interval, *other.interval)
     low, high = min(ends), max(ends)
     shot = intervals.z_score(confidence) * analysis.shot_error

@@ -1,4 +1,12 @@
-"""Settings, and the outcomes that a device returned for them."""
+"""The data of a run: settings, and the outcomes that a device returned for them.
+
+The flag is the paper's ancilla, and a shot is good if it reads 1. Some problems mark good states by
+a pattern of bits on several qubits instead. B′ is the trained basis change, which turns the good
+and the bad branch of the state to |0…0⟩. Pure noise is the maximally mixed state.
+
+A twirl is one random Pauli twirling of a circuit. A spare qubit is a clean ancilla that should end
+at 0. A shot in which one reads 1 is spoiled: it has a heralded error.
+"""
 
 import functools
 import operator

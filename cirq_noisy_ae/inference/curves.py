@@ -1,11 +1,18 @@
-"""A fit's curves, and the few numbers that sum each of them up.
+"""The fitted outcome probabilities against depth, for plots, and a summary of each curve.
 
-Under real noise a readout's first outcome (for the flag, `good`) has about the chance
+A curve follows the `good` outcome of the flag (the paper's ancilla), or the first outcome of
+another readout. After m Grover iterations, the hardware model of general noise gives it about the
+probability
 
     stray + contrast · [v·signal(2Nθ + shift) + (1 − v)·(mix + tilt + bend·v)]
 
-where `signal` is its noiseless curve and `mix` is what pure noise reads. The hardware model does
-not have these as parameters, so they are worked out from its curve.
+Here v = pᵐ is the visibility, and the survival is the paper's p. N is the circuit's multiple of θ,
+2m + 1 for the flag. `signal` is the noiseless curve, and `mix` is what the maximally mixed state
+reads. `stray` is the readout (SPAM) error into that outcome. The floor is the probability once the
+oscillation has decayed.
+
+Contrast, shift, tilt and bend are not parameters of the model. They are fitted to its curve by
+least squares.
 """
 
 import math
@@ -28,9 +35,10 @@ class Predictor:
     """The curves of a result, whichever release fitted it."""
 
     def __init__(self, counts: Counts, model: str, known: Mapping[str, Any]) -> None:
-        """Takes the `known` parameters of `model`, or fits them again, with θ held.
+        """Takes the `known` parameters of `model`. If any is missing, fits again with θ held.
 
-        An earlier release's hardware model had other parameters, which is when that is needed.
+        A stored result can lack some, since its release's hardware model may have had other
+        parameters.
         """
         # The parameters that all models share describe the paper's noise.
         kind = PaperModel if known.keys() <= {*SHARED} else MODELS.get(model, PaperModel)
@@ -61,7 +69,9 @@ def parameters(peaks: Peaks) -> dict[str, float]:
     if PHASE in likelihood.free:
         values["phase"] = math.remainder(x[PHASE], 2 * math.pi)
     if not likelihood.model.exact:
-        # The shares of the errors that leave z in the plane, and that leave it in the flag.
+        # z is the population of the bad branch less that of the good one. `dephasing` is the share
+        # of z that an error keeps in the plane of the two branches. `memory` is the share that
+        # leaves the plane, but still shows in the flag.
         for share, entry in (("dephasing", "error_zz"), ("memory", "error_uz")):
             values[share] = min(max(values[entry], 0.0), 1.0)
         for kind in STRAYS.keys() & set(likelihood.rows.measured_as.tolist()):
@@ -73,7 +83,7 @@ def parameters(peaks: Peaks) -> dict[str, float]:
 def _curve(peaks: Peaks, kind: int) -> dict[str, float]:
     """Returns the contrast, floor, shift, tilt and bend of one readout."""
     x, outcome = peaks.best.copy(), int(kind == FLAG)
-    # With next to no decay there is no floor to see, and with next to no survival no wave.
+    # A survival near 1 would hide the floor, and one near 0 the oscillation.
     x[SURVIVAL] = np.clip(x[SURVIVAL], 0.3, 0.999)
     decays = np.append(np.linspace(0, 3, 60), 8) / -math.log(x[SURVIVAL])
     rows = peaks.likelihood.rows.like(plain(np.unique(decays.round()) + (kind != FLAG), kind))
@@ -83,7 +93,8 @@ def _curve(peaks: Peaks, kind: int) -> dict[str, float]:
 
     stray, read = x[STRAYS[kind][outcome]], 1 - x[list(STRAYS[kind])].sum()
     shapes = np.array([ideal - weights[-1], slope / (2 * rows.turns), 1 - v, v * (1 - v)]).T
-    # Near the ends of θ's range the shapes are nearly alike, and the smallest mixture is taken.
+    # Near the ends of θ's range the shapes are nearly collinear, so `rcond` takes the solution of
+    # least norm.
     excess = (chances - stray) / read - ideal
     lost, shift, tilt, bend = np.linalg.lstsq(shapes, excess, rcond=1e-3)[0]
     found = {"contrast": read * (1 + lost), "floor": chances[-1], "shift": shift}

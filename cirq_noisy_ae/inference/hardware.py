@@ -2,8 +2,13 @@
 
 `iteration_map` has its equations. Their parameters have a normal prior, which was measured on an
 ensemble of random circuits and noise (see `prior`). The size of a coherent error and that of a
-drift are assumed here. The parameters in `SHARED` are those of every model, and `STRAYS` are its
-readout errors. Throughout, ε = 1 − survival is the error of one iteration, and v = survival**depth.
+drift in the error rate are assumed here.
+
+The survival is the paper's p, and ε = 1 − p is the error of one iteration. A row is one setting: a
+depth m and a readout. Besides the paper's flag and variational readouts, an echo tests for all
+zeros after the last A†, and a reference circuit leaves the oracle out. An offset is a constant
+angle that a readout adds to 2θ. The frequency is that of the Grover oscillation in m. `SHARED`
+names the parameters of every model, and `STRAYS` indexes the readout (SPAM) errors among them.
 """
 
 import math
@@ -42,13 +47,16 @@ GROUPS = {
 # The standard deviation of the share by which the error rate changes over a run.
 _DRIFT_SPREAD = 0.5
 _MOST_DRIFT = 1.9  # At 2, the rate would reach 0 at one end of the run.
-# The share of the error that is taken to be unitary: without twirls, and with.
+# The share of the error that is taken to be unitary: without Pauli twirling, and with.
 _COHERENT_SHARE = {False: 1 / 2, True: 1 / 16}
 _LEAST_COHERENT_ERROR = 0.01  # A unitary error hardly shows in ε, so ε is taken as this at least.
-# The prior is scaled to one ε, and holds only near it. The fit may move ε by about itself and this.
+# The prior is scaled to a first estimate of ε, and holds only near it. So the survival gets a prior
+# too, whose standard deviation is ε plus this.
 _LEAST_SURVIVAL_SPREAD = 0.1
-_MOST_NEGATIVE = 0.02  # Of a chance. Further out, its magnitude could pass for a common outcome's.
-_DEAD = 1e-9  # The least survival, whose logarithm must be finite.
+# How far below 0 a probability may go and still count as its magnitude. A larger magnitude could
+# pass for the probability of a common outcome.
+_MOST_NEGATIVE = 0.02
+_TINY = 1e-9  # Stands in for 0 where a logarithm or an inverse must be finite.
 
 
 class HardwareModel(Model):
@@ -79,12 +87,12 @@ class HardwareModel(Model):
         # A device gives its coherent error as a bound on the angle 2θ, at two standard deviations.
         self._coherent_shift = max(counts.coherent_error / 4, coherent_shift)
 
-        self.low[SURVIVAL], self.low[_DRIFT], self.high[_DRIFT] = _DEAD, -_MOST_DRIFT, _MOST_DRIFT
+        self.low[SURVIVAL], self.low[_DRIFT], self.high[_DRIFT] = _TINY, -_MOST_DRIFT, _MOST_DRIFT
         shares = self._indices((*iteration_map.TIMING, *_LOSSES))
         self.low[shares], self.high[self._indices(("early_share", *_LOSSES))] = 0, 1
         self._set_prior(counts)
         self.precision[_DRIFT, _DRIFT] = _DRIFT_SPREAD**-2
-        self.mean[SURVIVAL] = max(1 - error, _DEAD)
+        self.mean[SURVIVAL] = max(1 - error, _TINY)
         self.precision[SURVIVAL, SURVIVAL] = (_LEAST_SURVIVAL_SPREAD + error) ** -2
 
     def unknowns(self, kinds: Collection[int], *, amplified: bool = True) -> list[int]:
@@ -119,11 +127,12 @@ class HardwareModel(Model):
         return state, slopes
 
     def evaluate(self, rows: Rows, x: Array, wanted: Sequence[int] = ()) -> tuple[Array, Array]:
-        """Returns the chances as any model does, but a normal prior also admits unphysical maps.
+        """Returns the probabilities as any model does, and repairs those that are negative.
 
-        A slightly negative chance counts as its magnitude. Were it clipped to 0, it would explain a
-        rare outcome that never came, at any θ. A row that is further out, or has overflowed, makes
-        every outcome nearly impossible, so that a fit turns back.
+        A normal prior admits unphysical maps. A slightly negative probability counts as its
+        magnitude. Were it clipped to 0, it would explain a rare outcome that never came, at any θ.
+        A row that is further out, or has overflowed, makes every outcome nearly impossible, so that
+        a fit turns back.
         """
         with np.errstate(over="ignore", invalid="ignore"):
             chances, slopes = super().evaluate(rows, x, wanted)
@@ -135,7 +144,7 @@ class HardwareModel(Model):
         total = chances.sum(axis=1, keepdims=True)
         chances /= total
         slopes -= chances[:, None] * slopes.sum(axis=2, keepdims=True)
-        return np.where(sane, chances, _DEAD), slopes / total[:, None]
+        return np.where(sane, chances, _TINY), slopes / total[:, None]
 
     def _indices(self, names: Sequence[str]) -> list[int]:
         return [self.names.index(name) for name in names]
@@ -147,7 +156,8 @@ class HardwareModel(Model):
         mean, covariance = prior.mean.copy(), prior.covariance.copy()
         usual = (mean + np.sqrt(covariance.diagonal()))[misreads].mean()
         of_a_bit = calibration.of_a_bit if calibration else usual
-        # The calibration of a pattern says nothing of the flag that a training readout measures.
+        # With `sensitive_bits`, the calibration measured a pattern of several qubits. That says
+        # nothing of the flag qubit, which a training readout measures.
         if calibration and not (counts.sensitive_bits and "training" in fitted_readouts(counts)):
             mean[misreads] = calibration.mean
             covariance[np.ix_(misreads, misreads)] = np.diag(calibration.variance)
@@ -163,10 +173,10 @@ class HardwareModel(Model):
 
 
 def usual_coherent_shift(counts: Counts, error: float) -> float:
-    """Returns how far a coherent error may move θ, if all that is known of it is `error`.
+    """Returns the assumed standard deviation in θ of a coherent error, given only ε = `error`.
 
-    If a share f of the error ε is unitary, and spread evenly over the Pauli strings of d states, it
-    moves θ with a standard deviation of √(f·ε/8d). This takes d = 8.
+    Let a share f of ε be unitary, and spread evenly over the Pauli strings of a d-dimensional
+    register. It then moves θ with a standard deviation of √(f·ε/(8d)). This takes d = 8.
     """
     share = _COHERENT_SHARE[evidence.is_twirled(counts)]
     return math.sqrt(share * max(error, _LEAST_COHERENT_ERROR) / 64)
@@ -182,13 +192,14 @@ def measured_coherent_shift(peaks: Peaks) -> float:
 def units(names: Sequence[str], error: float, misread: float, qubits: int) -> Array:
     """Returns the unit in which the prior has each parameter.
 
-    An offset grows with the error of the gates. What a readout of every qubit loses grows with that
-    error too, and with the chance that any qubit is misread.
+    An offset grows with the gates' `error` ε, which is its unit. The echo and the variational
+    readout measure every qubit. Their other parameters are in units of
+    1 − (1 − ε)(1 − misread)**qubits, the chance of a gate error or of any misread qubit.
     """
     lost = 1 - (1 - error) * (1 - min(misread, 1)) ** qubits
     whole = {*GROUPS["echo"], *GROUPS["variational"]}
     sizes = [error if name in _OFFSETS else lost if name in whole else 1 for name in names]
-    return np.maximum(sizes, _DEAD)
+    return np.maximum(sizes, _TINY)
 
 
 def _propagate(maps: iteration_map.Maps, rows: Rows, parameters: int) -> Matrices:
@@ -209,7 +220,10 @@ def _propagate(maps: iteration_map.Maps, rows: Rows, parameters: int) -> Matrice
 
 
 def _add_drift(rows: Rows, x: Array, wanted: Sequence[int], state: Array, slopes: Array) -> None:
-    """Adds what an error rate that goes as 1 + drift·time changes under the paper's noise."""
+    """Adds the effect of an error rate that goes as 1 + drift·time to `state` and `slopes`.
+
+    The effect is taken to be what it would be under the paper's depolarizing noise.
+    """
     if not np.any(rows.time):
         return
     pace = 1 + x[:, _DRIFT, None] * rows.time

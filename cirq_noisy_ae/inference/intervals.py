@@ -1,4 +1,12 @@
-"""Likelihood-ratio intervals for θ, with every other parameter profiled out."""
+"""Likelihood-ratio intervals for θ, with every other parameter profiled out.
+
+An interval spans every θ whose profile deviance is within a cut-off of the minimum. The cut-off is
+χ²'s, and is raised where that would cover too little.
+
+`Peaks` holds a likelihood's local maxima, best first. `x` is a parameter vector, or a stack of
+them, with θ first. The survival is the paper's p, and the flag is its ancilla. Pure noise is the
+maximally mixed state.
+"""
 
 import math
 import statistics
@@ -16,10 +24,10 @@ _SIDES = np.array([-1.0, 1.0])
 # On few shots, fitting the variational basis's overlaps and phase lets wrong maxima fit too well.
 # Bartlett's correction for that is 1 + this/shots, set by simulating `TwoStep` at 10 to 100 shots.
 _BASIS_SHOTS = 70
-# Near θ = 0, the likelihood-weighted mean of θ is about this share of its 2σ upper limit: 0.40 with
-# no rare outcome seen, and 0.53 with one. π/2 is alike.
+# Near θ = 0, the likelihood-weighted mean of θ is about this share of its 2σ upper limit. The share
+# is 0.40 if the rare outcome never came, and 0.53 if it came once. The same holds near π/2.
 _MEAN = 0.47
-_NEAR_END = 0.2
+_NEAR_END = 0.2  # An interval that lies within this of 0 or π/2 counts as near that end.
 
 
 def z_score(confidence: float) -> float:
@@ -37,7 +45,8 @@ def inside(x: Array) -> Array:
 def information(likelihood: Likelihood, x: Array, wanted: Sequence[int]) -> Array:
     """Returns the Fisher matrix at each row of `x`, in a form that can always be inverted.
 
-    Where the counts say nothing of a parameter, its standard deviation is still only its range.
+    Each parameter gets a weak normal prior. Its standard deviation is the parameter's range, or 2
+    if that is less.
     """
     ranges = np.minimum(likelihood.model.high - likelihood.model.low, 2)[list(wanted)]
     return likelihood.information(inside(x), wanted) + np.diag(ranges**-2.0)
@@ -83,26 +92,27 @@ def interval(peaks: Peaks, confidence: float, widen: float = 1.0) -> tuple[float
         widen *= min(1 + _BASIS_SHOTS / peaks.likelihood.shots.sum(), 2.5)
     ends = span(peaks, np.full(2, usual * widen))
     # Where a limit rests on a few rare events, the χ² cut-off covers too little: 85% at two
-    # expected events. With none, the exact cut-off is −2·ln α. More events bring it quickly down to
-    # χ²'s.
+    # expected events. With none, the exact cut-off is −2·ln(1 − confidence). More events bring it
+    # quickly down to χ²'s.
     exact = max(usual, -2 * math.log(1 - confidence))
     cutoffs = np.minimum(usual * (1 + 4 / _events(peaks, ends) ** 2), exact)
-    gain, lucky_gain = _gain_over_noise(peaks, confidence)
-    # On the side that faces π/4, the cut-off is Davies's while pure noise fits nearly as well. It
-    # falls back to the usual one as the fit gains on pure noise.
+    gain, davies = _gain_over_noise(peaks, confidence)
+    # While pure noise fits within Davies's cut-off, the interval includes π/4, and the side that
+    # faces π/4 takes that cut-off. For a greater gain, it falls linearly to the usual one.
     facing = int(peaks.best[THETA] < math.pi / 4)
-    cutoffs[facing] = max(cutoffs[facing], min(lucky_gain, 2 * lucky_gain - gain))
+    cutoffs[facing] = max(cutoffs[facing], min(davies, 2 * davies - gain))
     if cutoffs.max() > 1.002 * usual:
         ends = span(peaks, cutoffs * widen)
-    kept = [*ends[:, THETA], *[math.pi / 4] * (gain < lucky_gain)]
+    kept = [*ends[:, THETA], *[math.pi / 4] * (gain < davies)]
     return float(min(kept)), float(max(kept))
 
 
 def estimate(peaks: Peaks, ends: tuple[float, float]) -> float:
-    """Returns the θ of greatest likelihood, unless noise hides it at an end of its range.
+    """Returns the maximum-likelihood θ, moved inwards if it is too near 0 or π/2 to be resolved.
 
-    There the counts depend on θ² alone, so a chance shortfall of rare outcomes throws the maximum
-    onto the end. The estimate stays about as far inside as the mean of the likelihood does.
+    Near 0 the probabilities depend on θ² alone. A chance shortfall of rare outcomes then puts the
+    maximum at 0 itself. So the estimate is kept about as far inside as the likelihood-weighted mean
+    of θ. `ends` is θ's interval.
     """
     theta, low_side = float(peaks.best[THETA]), bool(peaks.best[THETA] < math.pi / 4)
     edge = 0.0 if low_side else math.pi / 2
@@ -115,11 +125,17 @@ def estimate(peaks: Peaks, ends: tuple[float, float]) -> float:
 
 
 def _gain_over_noise(peaks: Peaks, confidence: float) -> tuple[float, float]:
-    """Returns how much better the fit is than pure noise, and how much of that luck may explain.
+    """Returns the fit's gain in deviance over pure noise, and Davies's cut-off for that gain.
 
-    At θ = π/4 the flag reads 1/2 at any survival. A fit then picks the survival that suits the
-    shot noise best, and the χ² cut-off covers only 81%. Davies's bound gives the right
-    one, from the length of the path that θ's normalised score takes as the survival varies.
+    At θ = π/4 the flag reads 1/2 at any survival. A fit then picks the survival that suits the shot
+    noise best, and the χ² cut-off covers only 81%. Davies's bound on the chance of a gain above c
+    is
+
+        P(χ² > c) + (L/π)·exp(−c/2)
+
+    where L is the length of the path that θ's normalised score takes as the survival varies. The
+    cut-off is the c at which this is 1 − confidence. It is returned as 0 where the correction does
+    not apply.
     """
     likelihood, rows = peaks.likelihood, peaks.likelihood.rows
     noise = peaks.best.copy()
@@ -139,7 +155,11 @@ def _gain_over_noise(peaks: Peaks, confidence: float) -> tuple[float, float]:
 
 
 def _events(peaks: Peaks, x: Array) -> Array:
-    """Returns the mean of the Poisson count whose score has the kurtosis of θ's score at `x`."""
+    """Returns the effective number of events on which the information on θ rests, at `x`.
+
+    The score of a Poisson count of mean μ has the excess kurtosis 1/μ. This is the μ that matches
+    θ's score.
+    """
     chances, slopes = peaks.likelihood.model.evaluate(peaks.likelihood.rows, inside(x), [THETA])
     chances = np.maximum(chances, 1e-30)
     squares = (slopes[:, 0] / chances) ** 2
@@ -151,9 +171,9 @@ def _events(peaks: Peaks, x: Array) -> Array:
 def span(peaks: Peaks, cutoffs: Array, tolerance: float = 2e-4) -> Array:
     """Returns the parameters at the least and greatest θ whose deviance is within a cut-off.
 
-    The root of the profile deviance is nearly linear in θ, so each side takes a few secant steps
-    outwards from its outermost local maximum within the cut-off. A bracket catches the cases where
-    it is not.
+    The square root of the profile deviance is nearly linear in θ. So each side takes a few secant
+    steps outwards, from its outermost local maximum within the cut-off. Bisection catches the cases
+    where it is not linear.
     """
     excess = peaks.deviances - peaks.deviances[0]
     outermost = [
@@ -200,7 +220,11 @@ def span(peaks: Peaks, cutoffs: Array, tolerance: float = 2e-4) -> Array:
 
 
 def rival(peaks: Peaks, cutoff: float) -> float | None:
-    """Returns the best θ that is within `cutoff` of the maximum but cut off from it, if any."""
+    """Returns the θ of the best separate peak within `cutoff` of the least deviance, if any.
+
+    A peak is separate if it is over three standard errors from the best, and the deviance between
+    them rises by over twice the cut-off.
+    """
     best = peaks.best
     error = math.sqrt(covariances(peaks, best[None])[0, 0, 0])
     for x, deviance in zip(peaks.points, peaks.deviances, strict=True):

@@ -1,5 +1,9 @@
 """One noisy Grover iteration as a 5 × 5 matrix. docs/real-noise.md derives it.
 
+These are the equations of the hardware model. The bad and the good branch are |ψ0⟩|0⟩ and |ψ1⟩|1⟩,
+and the flag is their last qubit, the paper's ancilla. Errors come at random, at a mean rate of
+−ln(survival) an iteration. The survival is the paper's p.
+
 The state is the vector w = (z, x, q, u, 1). Here (z, x) is the Bloch vector in the plane of the two
 branches, and q is that plane's population beyond its share of the maximally mixed state. Of the
 population outside the plane, u is the excess with flag 0 over that with flag 1.
@@ -25,8 +29,8 @@ from cirq_noisy_ae.inference.rows import ECHO, FLAG, REFERENCE, VARIATIONAL
 Numbers = npt.NDArray[Any]
 
 _AXES = "zxqu1"
-# The block of E on (z, x) is symmetric, since the rest is a rotation, which is a change of θ. Its
-# trace is 0, so that the survival (the paper's p) is the oscillation's damping per iteration.
+# The block of E on (z, x) is symmetric, since an antisymmetric part is a rotation, which counts
+# cannot tell from a change of θ. Its trace is 0, since a trace would only rescale the survival.
 _ENTRIES = {
     f"error_{to}{source}": (_AXES.index(to), _AXES.index(source))
     for to in _AXES[:4]
@@ -52,7 +56,7 @@ class Maps(NamedTuple):
 
     Attributes:
         start: w after the first A.
-        iteration: The step T of a circuit that amplifies.
+        iteration: The step of a circuit that amplifies.
         without_oracle: The step of a reference circuit.
         reads: By kind of readout, the map from w to what it sees. The echo's includes the circuit's
             last iteration, so an echo takes one step fewer.
@@ -79,7 +83,8 @@ def maps(p: Mapping[str, Numbers], kinds: set[int], good_fraction: float) -> Map
 
     reads = {}
     if kinds & {FLAG, REFERENCE}:
-        # Outside the plane the flag reads good with a chance near g. Its variance scales u.
+        # Outside the plane the flag reads good with a chance near g. u is scaled by 4g(1 − g), the
+        # variance of that reading over its value at g = 1/2.
         room = 4 * good_fraction * (1 - good_fraction)
         read = (_IN_THE_PLANE + room * _OUTSIDE) @ _rotation(p["flag_offset"]) @ last
         reads = {FLAG: read, REFERENCE: read}
@@ -87,7 +92,8 @@ def maps(p: Mapping[str, Numbers], kinds: set[int], good_fraction: float) -> Map
         # Its last iteration ends after A†, which turns A|0⟩ back to the z axis.
         reads[ECHO] = _IN_THE_PLANE @ _rotation(-2 * theta - p["echo_offset"]) @ (early * _ORACLE)
     if VARIATIONAL in kinds:
-        # B′ acts on the flag too, and so shrinks the Bloch vector, each axis in its own way.
+        # The gates of the basis change B′ act on the flag too. Their noise shrinks z and x, each by
+        # its own factor.
         read = _rotation(p["variational_offset"]) @ last
         read[..., 0, :] *= 1 - p["variational_loss_z"][..., None]
         read[..., 1, :] *= 1 - p["variational_loss_x"][..., None]

@@ -1,4 +1,13 @@
-"""The one likelihood that serves every method and model, and its local maximisation."""
+"""The one likelihood that serves every method and model, and its local maximisation.
+
+The counts are multinomial in each row, which is one setting: a number of Grover iterations and a
+readout. The deviance is twice the log-likelihood short of a perfect fit, plus the χ² of any normal
+prior. Where the model has an error of its own, a row's counts are weighted down, which makes this a
+quasi-likelihood.
+
+`x` is a parameter vector or a stack of them. Chances are the outcomes' probabilities. `search`
+finds the global maximum.
+"""
 
 from collections.abc import Collection, Sequence
 from typing import Self
@@ -74,13 +83,14 @@ class Likelihood:
         """Returns the deviance, the score and a positive stand-in for the curvature."""
         chances, slopes = self.model.evaluate(self.rows, x, free)
         deviance = self.deviance(x, chances)
-        # No gain elsewhere may pay for calling a seen outcome impossible: nothing leads back.
+        # Bar any point at which an observed outcome has probability 0. The deviance is clipped
+        # there, so a step could be accepted, and no gradient would lead back.
         deviance += 1e18 * ((chances < 1e-28) & (self.observed > 0)).any(axis=(1, 2))
         chances = np.maximum(chances, 1e-30)
         flat = slopes.reshape(len(x), len(free), -1)
         pulls = self.observed / chances
         score = (flat @ pulls.reshape(len(x), -1, 1))[..., 0]
-        # Fisher's weights, which are infinite at a chance of 0 and would hold a point there.
+        # Fisher's weights are shots/P. They are capped, since at P = 0 they would stop every step.
         weights = self.shots / np.maximum(chances, 1e-3 / self.shots)
         # An outcome seen far more often than expected bends the likelihood more than that.
         weights = np.maximum(weights, pulls / (2 * chances))
@@ -93,7 +103,7 @@ class Likelihood:
     def maximize_from(
         self, starts: Array, *, hold_theta: bool = False, tolerance: float = EXACT
     ) -> tuple[Array, Array]:
-        """Returns the nearest peak to each start, and its deviance, by damped Fisher scoring."""
+        """Returns a local maximum from each start, and its deviance, by damped Fisher scoring."""
         free = self.free[hold_theta:]
         x = np.clip(starts, self.model.low, self.model.high)
         if not free:
@@ -105,14 +115,15 @@ class Likelihood:
         live = np.arange(len(x))
         for _ in range(_MOST_STEPS):
             here = x[live][:, free]
-            # After a poor step, go only part of the way to a limit, which may be such a wall.
+            # After a poor step, go only part of the way to a parameter's bound. An observed outcome
+            # may have probability 0 there.
             reach = np.where(damping[live, None] > 0.01, 0.7, 1)
             room = reach * (low - here), reach * (high - here)
             step = _step(score[live], curvature[live], damping[live], *room)
             gain = np.abs((step * score[live]).sum(axis=1))
             going = gain > tolerance
             if not hold_theta:
-                # Far below the best, a peak's exact height is of no use.
+                # Give up on a start that is too far behind the best to catch up.
                 behind = deviance[live] - deviance.min()
                 going &= (behind < 50 + 30 * gain) & (behind < 3000 * gain + 1e-3)
             if not going.any():
@@ -131,9 +142,9 @@ class Likelihood:
 
 
 def _weights(sample: Sample, model_error: Array | float) -> Array:
-    """Returns each row's shot variance over that and the square of its `model_error` together.
+    """Returns each row's weight, V/(V + model_error²), where V is the variance from shot noise.
 
-    All shots of one depth and readout share that error, so no number of shots averages it away.
+    All shots of one depth and readout share the model's error, so they are pooled in V.
     """
     if not np.any(model_error):
         return np.ones(len(sample.rows))
@@ -145,7 +156,7 @@ def _weights(sample: Sample, model_error: Array | float) -> Array:
 
 
 def outcome_variance(chances: Array) -> Array:
-    """Returns p·(1 − p) for two outcomes, and the like for three, along the last axis but one."""
+    """Returns (1 − ΣP²)/2 over the last axis but one. For two outcomes that is P·(1 − P)."""
     return (1 - (chances**2).sum(axis=-2)) / 2
 
 

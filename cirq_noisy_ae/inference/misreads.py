@@ -1,9 +1,11 @@
-"""The prior on a flag readout's readout error, from the shots that calibrate it.
+"""The hardware model's prior on the error of reading good or bad, from calibration shots.
 
-Calibration prepares one good state and one bad state, and counts how often each is misread. Where
-one qubit is measured, that is the error of every state. Where a pattern on several is measured, a
-state is misread in proportion to its sensitive bits: those whose misreading alone changes the
-outcome. Calibration then takes the states with the most, and A's own may have fewer.
+Calibration prepares one good (marked) state and one bad state, and counts how often each is
+misread. Where one flag qubit is measured, that is the error of every state.
+
+A problem may instead mark good states by a pattern of bits on several qubits. A state is then
+misread in proportion to its sensitive bits: those whose misreading alone changes the outcome.
+Calibration takes the states with the most, and the states that A prepares may have fewer.
 """
 
 from typing import NamedTuple, Self

@@ -1,7 +1,13 @@
 """What every noise model is: named parameters, a prior, and the chance of each outcome.
 
-A model says what state each setting leaves (see `rows`). The steps from there to an outcome are
-the same for all models, and are here: an imperfect basis, and then readout error.
+A row is one setting: a number of Grover iterations and a readout. For each row, a model gives four
+numbers of the final state. They are the populations of the bad and the good branch, their
+coherence, and the weight of the maximally mixed state.
+
+The steps from there to an outcome are the same for all models, and are here. First comes the
+paper's imperfect basis change B′, in variational readouts only. Then comes readout (SPAM) error,
+whose parameters are named `stray`. The flag (the paper's ancilla alone), the echo (a test for all
+zeros after A†) and the variational readout each have their own.
 """
 
 import abc
@@ -25,8 +31,9 @@ from cirq_noisy_ae.inference.rows import (
     Rows,
 )
 
-# Readout error moves a shot to outcome k with a chance of its own, `stray`, whatever the state.
-# That is the same as a free contrast, 1 − Σ stray, and a free floor, and stays a probability.
+# By readout, the indices of its strays. Readout error moves a shot to outcome k with the chance
+# stray[k], whatever the state: P[k] becomes (1 − Σ stray)·P[k] + stray[k]. That frees the contrast,
+# 1 − Σ stray, and the background, and keeps P a probability.
 STRAYS = {FLAG: (5, 6), ECHO: (7, 8), VARIATIONAL: (9, 10, 11)}
 SHARED = (
     *("theta", "survival", "overlap0", "overlap1", "phase"),
@@ -36,8 +43,8 @@ SHARED = (
         for outcome in OUTCOMES[FITTED_READOUTS[kind]]
     ),
 )
-"""The parameters that every model's vector starts with. The paper calls the first five θ, p, c0,
-c1 and φ."""
+"""The parameters that every model's vector starts with. The paper calls the first five θ, p, p_c0,
+p_c1 and φ. An overlap is a branch's amplitude on |0…0⟩ after B′, and φ is their relative phase."""
 THETA, SURVIVAL, OVERLAP0, OVERLAP1, PHASE = range(5)
 
 # Each readout's strays sum to less than 1, so the contrast cannot change its sign.
@@ -86,7 +93,10 @@ class Model(abc.ABC):
         return x
 
     def unknowns(self, kinds: Collection[int], *, amplified: bool = True) -> list[int]:
-        """Returns the parameters to fit to these kinds of readout. θ is the first."""
+        """Returns the parameters to fit to these kinds of readout. θ is the first.
+
+        `amplified` says whether any circuit has a Grover iteration.
+        """
         free = [THETA, *[SURVIVAL] * (self.decays and amplified)]
         if VARIATIONAL in kinds:
             free += [OVERLAP0, OVERLAP1] * self._has_register + [PHASE]
@@ -148,6 +158,7 @@ def _through_the_basis(
     """Returns the part of the state that B′ turns to |0…0⟩, its derivatives, and what B′ misses.
 
     Each branch's amplitude is multiplied by its overlap, and the coherence by cos(φ − φ̂) too.
+    φ̂ is the phase that the setting cancels.
     """
     c0, c1, phase = x.T[OVERLAP0 : PHASE + 1, :, None]
     cos, sin = np.cos(phase - rows.phase), np.sin(phase - rows.phase)

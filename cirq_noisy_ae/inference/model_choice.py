@@ -1,4 +1,12 @@
-"""Which noise model to fit. The paper's is taken only where it was declared, or for a table."""
+"""Chooses a noise model for some counts, and fits it.
+
+The paper's model has global depolarizing noise alone. The hardware model has general noise and
+readout error, with a prior. `auto` takes the paper's where the device declared that noise. It does
+so too for a table: counts taken elsewhere, with no record of their device.
+
+`Peaks` holds a likelihood's local maxima. The survival is the paper's p. A coherent shift is the
+standard deviation in θ that is allowed for a unitary error.
+"""
 
 from typing import NamedTuple
 
@@ -31,7 +39,7 @@ class Fit(NamedTuple):
 
 
 def first_choice(counts: Counts, option: str) -> type[Model]:
-    """Returns the model that `option` stands for, before the counts have had their say."""
+    """Returns the model that `option` stands for, before any test of its fit."""
     if checks.choice("model", option, MODEL_CHOICES) != AUTO:
         return MODELS[option]
     misread = any(wrong for wrong, _ in evidence.calibration(counts))
@@ -39,7 +47,7 @@ def first_choice(counts: Counts, option: str) -> type[Model]:
 
 
 def choose_model(counts: Counts, option: str, tolerance: float = EXACT) -> Fit:
-    """Fits `counts`. Under `auto`, a misfit beyond any chance overrules the paper's model."""
+    """Fits `counts`. Under `auto`, a highly significant misfit overrules the paper's model."""
     kind, sample = first_choice(counts, option), Sample.of(counts)
     if not issubclass(kind, PaperModel):
         return under_real_noise(
@@ -56,8 +64,11 @@ def choose_model(counts: Counts, option: str, tolerance: float = EXACT) -> Fit:
 def under_real_noise(paper: Peaks, counts: Counts, tolerance: float = EXACT) -> Fit:
     """Returns the hardware model's fit, given the `paper`'s.
 
-    The prior scales with the error of an iteration. The paper's model gives a first value of that,
-    and the hardware model's own fit a second.
+    The prior scales with the error of an iteration, 1 − survival. The paper's model gives a first
+    value of that, and the hardware model's own fit a second.
+
+    A coherent shift is assumed for a table, and for untwirled counts that misfit as a coherent
+    error would. It is raised if depth 0 and the oscillation's frequency disagree on θ by more.
     """
 
     gone, usual = (
@@ -66,7 +77,8 @@ def under_real_noise(paper: Peaks, counts: Counts, tolerance: float = EXACT) -> 
     )
 
     def under(peaks: Peaks, shift: float) -> Likelihood:
-        # Pure noise is also what θ = π/4 reads at any survival, which a fit may have settled on.
+        # Counts of the maximally mixed state also fit θ = π/4 at any survival. So where no signal
+        # is left, the fitted survival is ignored.
         error = 1.0 if gone else 1 - float(peaks.best[SURVIVAL])
         return peaks.likelihood.under(HardwareModel(counts, error, shift))
 

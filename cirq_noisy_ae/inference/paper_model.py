@@ -1,6 +1,11 @@
 """The paper's noise: after each iteration the whole register is left alone, or maximally mixed.
 
-A shot of depth m then keeps its noiseless state with the chance v = survival**m.
+The survival is the paper's p, the chance of the former. A shot of m Grover iterations then keeps
+its noiseless state with the chance v = pᵐ.
+
+A row is one setting, whose circuit turns the state to the angle Nθ, with N = `rows.turns`. Its
+state is given as four numbers: the populations of the bad and the good branch, their coherence, and
+the weight of the maximally mixed state.
 """
 
 import math
@@ -22,8 +27,9 @@ class PaperModel(Model):
         super().__init__(counts)
         for index, (kept, lost) in enumerate(counts.overlap_shots, OVERLAP0):
             if kept:
-                # A pretrained basis was measured. Three more of the rare outcome allow for a
-                # Poisson count's long upper tail.
+                # A pretrained basis turned this branch to |0…0⟩ in `kept` shots, and failed in
+                # `lost`. That gives a normal prior on its overlap, the square root of that share.
+                # Three pseudocounts allow for the long upper tail of a small Poisson count.
                 self.mean[index] = math.sqrt(kept / (kept + lost))
                 self.precision[index, index] = 4 * (kept + lost) ** 2 / (lost + 3)
 
@@ -44,7 +50,7 @@ class NoiselessModel(PaperModel):
 
 
 def depolarized(rows: Rows, x: Array, channels: Array) -> Array:
-    """Returns the state after so many `channels`, and its derivatives in θ and in the survival."""
+    """Returns the state after `channels` noisy iterations, and its slopes in θ and the survival."""
     survival, angle = x[:, SURVIVAL, None], x[:, THETA, None] * rows.turns
     cos, sin, v = np.cos(angle), np.sin(angle), survival**channels
     bad, good, coherence = cos * cos, sin * sin, sin * cos

@@ -1,5 +1,8 @@
 """Products and powers of small matrices, with their derivatives.
 
+The hardware model uses them to raise one iteration's matrix to each circuit's depth. A point is one
+value of the parameter vector, and slopes are derivatives in the parameters.
+
 Derivatives come in by the complex step: f(x + ih) = f(x) + ih·f′(x) for a tiny h, with no
 cancellation. From there on they go by the product rule, in real arithmetic, which is far quicker.
 """
@@ -28,7 +31,7 @@ class Matrices(NamedTuple):
 
     @classmethod
     def of(cls, stepped: npt.NDArray[Any], parameters: int) -> Self:
-        """Reads matrices by (point, parameter), in each of which that parameter was stepped."""
+        """Reads complex matrices by (point, parameter), each with i·STEP added to its parameter."""
         slopes = stepped.imag[:, :parameters].swapaxes(1, 2) / STEP
         return cls(np.ascontiguousarray(stepped.real[:, 0]), np.ascontiguousarray(slopes))
 
@@ -47,7 +50,8 @@ class Matrices(NamedTuple):
 def powers(step: Matrices, start: Matrices, exponents: Array) -> Matrices:
     """Returns step**k · start for each k, as columns, by repeated squaring."""
     wanted = exponents.astype(int)
-    # The columns hold the distinct values of the exponents' lowest bits, for ever more bits.
+    # After each pass, `known` holds the exponents modulo 2**(bit + 1), and `found` their columns.
+    # Exponents with the same low bits share that work.
     found, known = start, np.zeros(1, dtype=int)
     for bit in range(int(wanted.max()).bit_length()):
         step = step @ step if bit else step

@@ -1,7 +1,8 @@
-"""The hardware model's prior, as `python -m tests.prior.measure` found it and wrote it to a file.
+"""Loads the empirical-Bayes prior on the noise parameters of the hardware model.
 
-That script fits the model to the exact outcomes of many random circuits under random noise. The
-prior is the mean and the covariance of what it finds.
+`python -m tests.prior.measure` writes its file. That script fits the model to the exact outcomes of
+many random circuits under random noise. The prior is the mean and the covariance of those fits.
+Their residuals give the size of the model's own error.
 """
 
 import functools
@@ -17,16 +18,20 @@ FILE = "prior.json"
 
 
 class Prior(NamedTuple):
-    """A normal prior, and the size of what the model leaves out. ε is 1 − survival.
+    """A normal prior, and the size of what the model leaves out.
+
+    With the paper's p, ε = 1 − p is the error of one Grover iteration, and v = pᵐ after m of them.
 
     Attributes:
         names: The parameters that it covers, each in the unit that `hardware.units` gives.
         mean: Their mean.
-        covariance: Their covariance, which is widened already.
+        covariance: Their covariance, with `widened_by` applied.
         probability_error: By kind of readout, the standard deviation of a setting's true chances
             about the model's. It has two parts that add in quadrature, in units of ε and of 1 − v.
-        frequency_error: That of the true θ about the model's, in parts of units ε and ε².
-        widened_by: The cross-validated factor that is in each of those standard deviations.
+        frequency_error: The standard deviation of the true θ about the model's. It has two such
+            parts, in units of ε and of ε².
+        widened_by: The factor by which all these standard deviations were multiplied, so that
+            intervals keep their coverage in cross-validation.
     """
 
     names: tuple[str, ...]

@@ -1,5 +1,12 @@
 """Settings as arrays, with what each readout makes of a state.
 
+A row is one setting: a depth of m Grover iterations, and one of these kinds of readout.
+
+    flag         the paper's ancilla alone, with N = 2m + 1; training shots count as this too
+    echo         a test for all zeros after the last A†, with N = 2m
+    variational  the paper's trained basis, at an angle β and a phase, with N = 2m + 1
+    reference    the flag with the oracle left out, so N = 1
+
 Every readout sees four numbers of the state, which a noise model gives for each setting:
 
     bad, good   the populations of the two branches, |ψ0⟩|0⟩ and |ψ1⟩|1⟩
@@ -30,12 +37,15 @@ class Rows:
     """A list of settings, with an array for each of their fields.
 
     Attributes:
+        qubits: The size of the register, flag included, if it is known.
+        good_fraction: The share of basis states that are good.
         columns: A row of depth, kind, angle and phase for each setting.
         queries: The uses of A or A† in one shot.
         turns: N, by which a circuit multiplies θ. A reference circuit does not amplify.
         measured_as: The kind of readout whose measurement a row shares.
         circuit: A number that rows of one depth and kind share.
         time: When each row ran, from −1/2 at the start of the run to 1/2 at its end.
+        has_basis: Whether any row is a variational readout.
         mix: What the maximally mixed state reads, by outcome and row.
         weights: The chance of each outcome for each of the state's four numbers, by outcome,
             number and row. A variational readout's are those of a perfect basis.

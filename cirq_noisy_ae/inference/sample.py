@@ -1,4 +1,9 @@
-"""Counts as the arrays that a likelihood reads: one row for each setting in each round."""
+"""Counts as the arrays that a likelihood reads: one row for each setting in each round.
+
+A setting is a number of Grover iterations and a readout. A round is a batch of circuits, and a
+tally is the counts of one setting in it, under one Pauli twirl. Rounds stay apart so that a drift
+of the noise can show. A table is counts taken elsewhere, in an unknown order.
+"""
 
 from collections import Counter
 from collections.abc import Hashable
@@ -18,7 +23,8 @@ class Sample(NamedTuple):
 
     Attributes:
         rows: Their settings.
-        observed: The counts by outcome and row, scaled to what they are worth as independent shots.
+        observed: The counts by outcome and row, scaled to an effective sample size. Overdispersion
+            between twirls lowers that, and heralded errors ("spoiled" shots) raise it.
     """
 
     rows: Rows
@@ -47,8 +53,9 @@ class Sample(NamedTuple):
 def fitted_readouts(counts: Counts) -> set[str]:
     """Returns the readouts of `counts` that a fit reads.
 
-    A training readout always measures the flag, and is misread in another way than a pattern is.
-    A fit has one readout error for both, so it leaves training out once a pattern has been read.
+    With `sensitive_bits`, good and bad are read from a pattern of several qubits. The shots that
+    train the basis still measure the flag qubit, whose readout error differs. A fit has one readout
+    error for both, so it leaves training out once a pattern has been read.
     """
     found = {t.setting.readout for t in counts if t.round >= counts.fit_from_round and t.shots}
     if counts.sensitive_bits and not found.isdisjoint(FLAG_READOUTS):
@@ -57,7 +64,11 @@ def fitted_readouts(counts: Counts) -> set[str]:
 
 
 def _groups(counts: Counts, *, ordered: bool) -> dict[tuple[float, ...], list[Tally]]:
-    """Returns the tallies to fit, by visit, round and row. A setting can recur within a round."""
+    """Returns the tallies to fit, by visit, round and row.
+
+    An untwirled setting that recurs in a round, after other settings, makes a new visit with its
+    own time.
+    """
     groups: dict[tuple[float, ...], list[Tally]] = {}
     visits: Counter[Hashable] = Counter()
     before, readouts = None, fitted_readouts(counts)
@@ -72,7 +83,11 @@ def _groups(counts: Counts, *, ordered: bool) -> dict[tuple[float, ...], list[Ta
 
 
 def _times(keys: Array, shots: Array, *, ordered: bool) -> Array:
-    """Returns when each row ran, from −1/2 to 1/2. Time goes half by circuits, half by queries."""
+    """Returns when each row ran, from −1/2 to 1/2.
+
+    Half of the run's time is shared equally among the rows, and half in proportion to their uses of
+    A. If they are not `ordered`, each row gets the mean time of its round.
+    """
     spent = shots * (2 * keys[:, 1] + 1)
     lengths = spent / spent.sum() + 1 / len(spent)
     time = (lengths.cumsum() - lengths / 2 - 1) / 2

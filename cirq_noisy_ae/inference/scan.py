@@ -1,8 +1,12 @@
-"""A scan of θ, on a grid tied to the deepest circuit.
+"""A grid scan of θ, which gives the likelihood's maximisation its starting points.
 
-It only has to find the peaks, so it uses a least-squares stand-in for the deviance, which is a
-trigonometric polynomial in θ and takes one matrix product. Each row's variance is raised by what
-the grid blurs, so a narrow peak between two grid points is not lost.
+Each row of the data is one circuit, whose outcomes oscillate as cos 2Nθ and sin 2Nθ. N is 2m + 1
+for the paper's circuits of m Grover iterations. The grid's step is tied to the greatest N.
+
+The scan only has to find the local minima (dips) of the deviance, so it uses a least-squares
+stand-in. That is a trigonometric polynomial in θ, and takes one matrix product. Each row's variance
+is raised by the error of rounding θ to the grid, so that a narrow dip between two grid points is
+not lost.
 """
 
 import math
@@ -15,7 +19,7 @@ _TURN = 0.2  # The most that any Nθ moves from one grid point to the next.
 _FIRST_POINTS = 1200
 _MOST_POINTS = 2**15
 _MOST_PEAKS = 6
-_BLOCK = 512  # So many points' tables stay in the processor's cache.
+_BLOCK = 512  # The grid points taken at once: few enough for their arrays to stay in the cache.
 _ONE_THREAD = 2**18  # OpenBLAS shares out a larger product, and its threads then spin for 0.1 s.
 
 
@@ -24,18 +28,23 @@ def scan(
 ) -> tuple[Array, np.ndarray, float]:
     """Finds the dips of Σ (offset − cosine·cos 2Nθ − sine·sin 2Nθ)² / variance over θ.
 
-    The arrays have one row for each sample of the nuisance parameters. Deep circuits would need a
-    huge grid, so the shallow ones first rule out most of it, and only what is left is refined.
+    The sum is over circuits. `queries` is each one's N, and `size` the amplitude of its
+    oscillation. `offset`, `cosine` and `sine` are by (sample, circuit), where a sample is one trial
+    value of the nuisance parameters.
+
+    Deep circuits would need a huge grid. So the shallow ones first rule out most of it, and only
+    what is left is refined.
 
     Returns:
-        The θ of each dip, deepest first; the best sample there; and the grid's last step.
+        The θ of each dip, deepest first; the best sample's index there; and the grid's last step.
     """
     distinct, place = np.unique(queries, return_inverse=True)
     needed = np.ceil(math.pi / 2 * distinct / _TURN)
     points = int(max(min(needed[-1], max(_FIRST_POINTS, min(needed[0], 8 * _MOST_POINTS))), 48))
     step = math.pi / 2 / points
     grid = (np.arange(points) + 0.5) * step
-    # Rows of a few shots are hardly blurred, and each rules out little, so less slack is kept.
+    # A grid point is refined if its cost is within this slack of the least. Rows of a few shots are
+    # hardly affected by the grid's rounding, and each rules out little, so they get less.
     slack = 30 if np.median(variance) > 0.1 else 60
     terms = (-2 * offset * cosine, -2 * offset * sine, (cosine**2 - sine**2) / 2, cosine * sine)
     while True:

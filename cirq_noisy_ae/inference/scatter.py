@@ -1,4 +1,9 @@
-"""How much less a setting's shots are worth because its twirls scatter."""
+"""The overdispersion of counts that come from several Pauli twirls of one circuit.
+
+A twirl is one randomly compiled copy of the circuit. A setting is a depth, in Grover iterations,
+and a readout. Its queries are its uses of A or A† in one shot. `sample` divides each setting's
+counts by its dispersion, to get an effective sample size.
+"""
 
 from collections.abc import Sequence
 
@@ -7,9 +12,10 @@ import numpy as np
 from cirq_noisy_ae.inference.counts import Tally
 from cirq_noisy_ae.inference.rows import Array
 
-# A setting's own scatter is shrunk towards that of nearby depths, with so many degrees of freedom.
+# A setting's own dispersion is shrunk towards that of nearby depths, which counts as so many
+# degrees of freedom.
 _BORROWED_TWIRLS = 12
-_NEAR = 0.7  # How far nearby depths differ, in the logarithm of their queries.
+_NEAR = 0.7  # The width, in ln(queries), of the Gaussian kernel that weights nearby depths.
 
 
 def dispersions(groups: Sequence[Sequence[Tally]]) -> Array:
@@ -24,8 +30,8 @@ def dispersions(groups: Sequence[Sequence[Tally]]) -> Array:
     for index, tallies in enumerate(groups):
         if len(tallies) < 2 or tallies[0].twirl is None:
             continue
-        # θ and a coherent error show between bad and good, or λ0 and λ1. The rest only dilutes
-        # that.
+        # θ and a coherent error show in the split between the first two outcomes. The variational
+        # readout's third outcome would only dilute that.
         table = np.array([tally.outcomes[:2] for tally in tallies], dtype=float)
         table = table[table.any(axis=1)][:, table.any(axis=0)]
         if not table.size:
@@ -43,6 +49,7 @@ def dispersions(groups: Sequence[Sequence[Tally]]) -> Array:
     # `leverage` is (n − 1)·queries, and `pooled` the factor 1 + (n − 1)ρ that nearby depths give.
     leverage, pooled = other_shots * queries, np.ones(len(groups))
     near = np.exp(-0.5 * (np.log(np.divide.outer(queries, queries)) / _NEAR) ** 2) + 1e-9
+    # Fit ρ = growth·queries around each depth, by iteratively reweighted least squares.
     for _ in range(3):
         weights = near * (leverage / pooled**2)
         growth = (weights @ (pearson - freedom)) / (weights @ (freedom * leverage))

@@ -1,6 +1,12 @@
-"""The global search: scans of θ on a grid, and then a local maximisation from each dip.
+"""The global maximum of a likelihood: grid scans of θ give starts for local maximisations.
 
-Here v = survival**depth. The overlaps and the phase are those of the variational readout's basis.
+A row is one setting, with a depth of m Grover iterations. Its circuit turns the state to the angle
+Nθ, with N = `rows.turns`. The survival is the paper's p, and v = pᵐ. The flag is the paper's
+ancilla.
+
+The overlaps and the phase φ describe the trained basis of the paper's variational readout, and φ̂
+is the phase that a setting cancels. A model that is not `exact` has more general noise than the
+paper's.
 """
 
 import itertools
@@ -36,7 +42,8 @@ def maximize(likelihood: Likelihood, tolerance: float = EXACT) -> Peaks:
     # With variational counts a second pass always follows, and finishes the best point.
     first = ROUGH if likelihood.rows.has_basis else tolerance
     points, deviances = likelihood.maximize_from(_blind_starts(likelihood), tolerance=first)
-    # The first scan was blurred by its coarse nuisance grid. Look again with the fitted values.
+    # The first scan had only a coarse grid of the nuisance parameters, and may have missed a peak.
+    # Scan again with their fitted values.
     best = points[deviances.argmin()]
     more = _informed_starts(likelihood, best, points[:, THETA])
     if likelihood.rows.has_basis:
@@ -62,6 +69,7 @@ def refit(likelihood: Likelihood, peaks: Peaks, tolerance: float = EXACT) -> Pea
 
 
 def _ranked(likelihood: Likelihood, points: Array, deviances: Array) -> Peaks:
+    """Returns the maxima in order, with the best moved to θ = 0 or π/2 if that fits as well."""
     order = np.argsort(deviances, kind="stable")
     points, deviances = points[order], deviances[order]
     # The slope in θ can vanish at the ends of its range, so a maximisation only nears them.
@@ -91,7 +99,11 @@ def _survivals(likelihood: Likelihood) -> Array:
 
 
 def _blind_starts(likelihood: Likelihood, basis_error: float = 0.1) -> Array:
-    """Scans θ, the survival and the phase together."""
+    """Returns starts from a scan of θ, the survival and the phase together, with no earlier fit.
+
+    `basis_error` is the standard deviation that a variational row is allowed for an imperfect
+    basis.
+    """
     rows = likelihood.rows
     phases = _PHASES if rows.has_basis else _PHASES[:1]
     survivals = _survivals(likelihood)
@@ -119,8 +131,9 @@ def _blind_starts(likelihood: Likelihood, basis_error: float = 0.1) -> Array:
     twins[:, THETA] += 0.45 * step
     starts = np.vstack([starts, twins])
     if not likelihood.model.exact and rows.depth.any():
-        # The scan knows only the paper's noise, and may have missed a decay that is unlike it. At
-        # a survival of 1 nothing would lead there, since no error's map then has any effect.
+        # The scan assumes the paper's noise, and may have missed another kind of decay. A start at
+        # survival 1 would not find it, since the noise's other parameters have no effect there. So
+        # add starts with a lower survival.
         decaying = np.tile(starts[0], (2, 1))
         decaying[:, SURVIVAL] = np.exp(-np.array([0.7, 2]) / rows.depth.max())
         starts = np.vstack([starts, decaying[decaying[:, SURVIVAL] < starts[0, SURVIVAL]]])
@@ -137,14 +150,17 @@ def _blind_starts(likelihood: Likelihood, basis_error: float = 0.1) -> Array:
 
 
 def _mirrored_phase(likelihood: Likelihood, best: Array) -> Array:
-    """Returns `best` with φ − φ̂ negated for the main setting, whose chances are even in that."""
+    """Returns `best` with φ − φ̂ negated for the variational setting that has the most shots.
+
+    That setting's probabilities are even in φ − φ̂, so the likelihood may have a second peak there.
+    """
     rows, mirrored = likelihood.rows, best.copy()
     mirrored[PHASE] = 2 * rows.phase[np.argmax(likelihood.shots * rows.variational)] - best[PHASE]
     return mirrored
 
 
 def _poor_basis_starts(likelihood: Likelihood) -> Array:
-    """Returns many more starts, for a misfit that very unequal overlaps may have misled us to."""
+    """Returns starts with very unequal overlaps, for when the usual starts end in a poor fit."""
     starts = []
     for start in _blind_starts(likelihood, basis_error=0.7):
         for overlaps, turn in itertools.product(((0.95, 0.4), (0.4, 0.95)), (0, 2.1, 4.2)):

@@ -16,6 +16,8 @@ from cirq_noisy_ae.inference.model import fisher_matrix
 from cirq_noisy_ae.inference.paper_model import PaperModel
 from cirq_noisy_ae.inference.rows import Array, Rows
 
+# The survival is the paper's p, and the depth is the number of Grover iterations. The flag is the
+# paper's ancilla. A query is one use of A or A†. A stray is a readout (SPAM) error.
 __all__ = [
     "best_depth",
     "classical_bound",
