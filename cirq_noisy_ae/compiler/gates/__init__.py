@@ -1,1 +1,1 @@
-"""Breaking operations down into few CZ gates, wherever their qubits are."""
+"""Breaking operations down into few CZ gates, before any qubits or couplers are chosen."""

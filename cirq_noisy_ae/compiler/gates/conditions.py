@@ -1,8 +1,10 @@
-"""Tests that many wires are all 0, in a number of gates that grows in step with the wires.
+"""Multi-controlled gates in linear size, from tests that many qubits are all 0.
 
-Each test is computed and later undone, so its gates may leave any phases. Once a wire shows that
-some others are 0, those can hold further results: where they are not 0, the test has failed anyway
-(Khattar and Gidney, arXiv:2407.17966).
+S_0, the oracle and gates with many controls are built from these. A wire is a qubit's index, and a
+clean wire is an ancilla in |0⟩. Each test is computed and later undone, so its Toffolis may leave
+any phases. Once a wire shows that some others are 0, those can hold further results: where they are
+not 0, the test has failed anyway (conditionally clean ancillas: Khattar and Gidney,
+arXiv:2407.17966).
 """
 
 from collections.abc import Sequence
@@ -22,6 +24,7 @@ from cirq_noisy_ae.compiler.gates.synthesis import (
     two_wire_count,
 )
 
+# Ry(π/4), an eighth of a full turn.
 _EIGHTH = np.cos(np.pi / 8) * np.eye(2) + np.sin(np.pi / 8) * (X @ Z)
 
 
@@ -79,9 +82,12 @@ def down_to_two(wires: Sequence[int], clean: int) -> tuple[list[Gate], list[int]
 def zero_phase(size: int, angle: float) -> list[Gate | Conjugation]:
     """Returns a phase on |0…0⟩ alone, with no clean wire. Each CZ is in some `outer`.
 
-    A phase in proportion to a number, less that of the number minus 1, is the same for all numbers
-    but 0, an idea of Craig Gidney's. Both phases act only where wire 0
-    is 0, so the subtraction can take that wire for a clean one.
+    Read wires 1 and up as a number x modulo M = 2^(size − 1). Subtract 1, apply a phase of angle/M
+    times the result, and add 1 again. Then apply the phase −angle·x/M. The total is −angle/M for
+    every x but 0, where the subtraction wraps round and gives `angle` more. The idea is Craig
+    Gidney's.
+
+    Both phases depend on x only where wire 0 is 0, so the subtraction can treat that wire as clean.
     """
     bits = range(1, size)
     steps = [angle * 2.0 ** (bit - size) for bit in bits]
@@ -106,8 +112,10 @@ def _phase(wire: int, angle: float) -> Gate:
 def _decrement(bits: Sequence[int], clean: int, merge: bool) -> list[Gate]:
     """Subtracts 1 from `bits`, lowest first, up to phases: flips each if all before it are 0.
 
-    A chain of tests runs through the free wires. When they are used up, its end stays as a
-    carry, and frees twice as many. With `merge`, one wire stands for all carries but the first.
+    A chain of Toffolis writes the OR of the bits so far into the free wires, at first only `clean`.
+    When those are used up, the chain's last wire stays as a control of all later flips: a carry.
+    Where the carry is 0, so are the wires that the chain read. They become the next free wires.
+    With `merge`, one wire stands for all carries but the first, so that flips have fewer controls.
     """
     up: list[Gate] = []
     down: list[Gate] = []

@@ -1,9 +1,13 @@
-"""The end of A, merged with the oracle.
+"""Moving the end of A out of the iterations, by merging it with the oracle.
 
 Write A = F·P, where P loads a state and F then writes the flag. Between two reflections the circuit
 holds P†·(F† S_f F)·P, and F† S_f F often takes far fewer gates than F and F† do. So a circuit is P,
 then iterations of P with that oracle, and then F once. Qubits that P leaves alone are in no
 iteration, and so in no reflection. F is found from the gates' structure, and A is never simulated.
+
+A division is one such split of A. A wire is a qubit's index, and a spare wire is an ancilla in |0⟩.
+The flag is fresh if no gate has touched it yet. A cube is the set of basis states in which some
+qubits hold given bits. A table has one entry for each basis state of some control qubits.
 """
 
 import enum
@@ -22,6 +26,8 @@ from cirq_noisy_ae.compiler.gates.tables import controlled
 # Working out a table takes a pass over its 2**k entries for each of its gates.
 _MOST_TABLED_CONTROLS = 13
 _MOST_COUNTED_CONTROLS = 22
+# A frame is the change of basis diag(1, phase) on the flag. The first leaves rotations about Y
+# real, and the second makes rotations about X real.
 _FRAMES = (1, 1j)
 
 _Bits = dict[cirq.Qid, int]
@@ -31,7 +37,7 @@ class Ending(enum.Enum):
     """What the compiler may do with the end of A.
 
     Attributes:
-        KEPT: Nothing. Each iteration ends with all of A, as a channel after it needs.
+        KEPT: Nothing. Each iteration ends with all of A, as a noise channel after it needs.
         DEFERRED: Gates that the flag does not depend on run once, after the last iteration.
         MERGED: The gates that write the flag may also become part of the oracle.
     """
@@ -45,13 +51,14 @@ class Division(NamedTuple):
     """A as the part that is in every iteration, and the part that runs once after them.
 
     Attributes:
-        reflected: The qubits of P, in the problem's order. Wires are numbered as these are, and a
-            spare wire comes after them.
-        ways: P as gates, with a spare wire or without.
+        reflected: The qubits of P, which S_0 acts on, in the problem's order. Wires are numbered
+            as these are, and a spare wire comes after them.
+        ways: One or two circuits for P, with a spare wire or without.
         oracle: F† S_f F.
         finish: The rest of A, which holds F. None if `ways` hold all of A.
         good_fraction: The share of the basis states of `reflected` that F marks as good.
-        pattern: What a flag readout measures in place of the flag, if it leaves F out.
+        pattern: How to tell good from bad by measuring F's controls, if that is better than
+            running F and measuring the flag.
     """
 
     reflected: tuple[cirq.Qid, ...]
@@ -62,7 +69,7 @@ class Division(NamedTuple):
     pattern: PatternReadout | None = None
 
     def without_flag(self, good: np.ndarray, wires: Sequence[int]) -> "Division":
-        """Returns it for an F that only flips a fresh flag, in the `good` states of `wires`."""
+        """Returns a copy for an F that only flips a fresh flag, in `good` states of `wires`."""
         # F takes about as many CZ as the oracle does.
         pattern = PatternReadout.if_better(wires, good, two_wire_count(self.oracle.gates))
         return self._replace(good_fraction=float(good.mean()), pattern=pattern)
@@ -72,6 +79,8 @@ class Division(NamedTuple):
         size, ways = len(self.reflected), self.ways
         if self.finish is None:
             ways = [deferred(way, size - 1)[0] for way in ways]
+        # S_0 takes 2^n − 2 CZ as phases on parities. As a chain of Toffolis it takes about 6n − 12
+        # with an ancilla, and roughly 30n without.
         reflection = min(2**size - 2, 6 * size - 12 if spare and size > 3 else 30 * size)
         return 2 * min(map(two_wire_count, ways)) + two_wire_count(self.oracle.gates) + reflection
 
@@ -95,7 +104,10 @@ def divisions(
 
 
 def deferred(a: Sequence[Gate], flag: int) -> tuple[list[Gate], list[Gate]]:
-    """Returns the gates that lead to the flag, and the others if any of those is a CZ."""
+    """Splits A into the gates that the flag depends on, and the others, which can run later.
+
+    If the others hold no CZ, there is nothing to save, and all of A is in the first part.
+    """
     leading, others = _light_cone(a, [flag], lambda gate: gate.wires)
     return (leading, others) if two_wire_count(others) else (list(a), [])
 
@@ -108,21 +120,28 @@ def _ways(
 
 
 class _FlagGate(NamedTuple):
-    """An operation that changes the flag alone: by one matrix for each of some rows of bits."""
+    """An operation that changes the flag alone.
+
+    Each row gives bits of its controls, and the matrix that acts on the flag where they hold.
+    """
 
     operation: cirq.Operation
     rows: list[tuple[_Bits, np.ndarray]]
 
     @property
     def flipping(self) -> list[_Bits] | None:
-        """The rows in which it flips the flag, if it only flips it or adds a phase in all."""
+        """The rows that flip the flag, or None if some row is more than a flip or a phase."""
         if any(min(abs(matrix[0, 0]), abs(matrix[0, 1])) > TOLERANCE for _, matrix in self.rows):
             return None
         return [bits for bits, matrix in self.rows if abs(matrix[0, 1]) > TOLERANCE]
 
 
 class _Cutter:
-    """Finds the ways to cut the end off one A."""
+    """Finds the divisions of one A.
+
+    `_end` holds the gates on the flag that can move to the end of A, and `_start` the other gates
+    that the flag depends on. `_unseen` holds the rest. A cut is the index in `_end` where F begins.
+    """
 
     def __init__(
         self, a: Sequence[cirq.Operation], qubits: Sequence[cirq.Qid], spare: bool
@@ -146,7 +165,7 @@ class _Cutter:
         self._fresh = self._flag not in blocked
 
     def divisions(self) -> Iterator[Division]:
-        """Yields one for the flips of the flag that end A, and one for its last turns."""
+        """Yields up to two: F as the flag's last flips, and F as its last rotations."""
         cut = len(self._end)
         while cut and self._end[cut - 1].flipping is not None:
             cut -= 1
@@ -154,13 +173,12 @@ class _Cutter:
         touched.update(qubit for each in self._end for qubit in each.operation.qubits)
         if cut < len(self._end) or len(touched) < len(self._qubits):
             yield self._of_flips(cut)
-        # The first frame leaves turns about Y real, and the second makes turns about X so.
         turning, phase = min((self._first_turn(phase), rank) for rank, phase in enumerate(_FRAMES))
         if turning < cut:
             yield self._of_turns(turning, _FRAMES[phase])
 
     def _first_turn(self, phase: complex) -> int:
-        """Returns from where on the gates on the flag are real in a frame, and fit in one table."""
+        """Returns the earliest cut after which all gates are real in a frame and fit one table."""
         read: set[cirq.Qid] = set()
         for cut in range(len(self._end), 0, -1):
             operation, rows = self._end[cut - 1]
@@ -201,7 +219,7 @@ class _Cutter:
         return division._replace(good_fraction=share if alone else 0.5)
 
     def _of_turns(self, cut: int, phase: complex) -> Division:
-        """Makes one table of the turns from `cut` on, doubled: Ry(a)†·Z·Ry(a) = Z·Ry(2a)."""
+        """Makes one table of the rotations from `cut` on, doubled: Ry(a)†·Z·Ry(a) = Z·Ry(2a)."""
         end, fresh = self._end[cut:], self._fresh and not cut
         if fresh and phase == 1:
             written = with_tables([gate.operation for gate in end], self._spare, self._qubits[:-1])
@@ -209,7 +227,7 @@ class _Cutter:
         controls = _controls(end, self._qubits)
         angles = _angles(end, controls, phase)
         good = np.sin(angles / 2) ** 2 > 0.5
-        # Half turns of a fresh flag are flips, however they were written.
+        # Rotations of a fresh flag by π are flips, however they were written.
         alone = fresh and np.abs(np.sin(angles)).max() < TOLERANCE and 0 < good.mean() < 1
         division, wires = self._division(cut, end, controls if alone else [*controls, self._flag])
         read = [wires[qubit] for qubit in controls]
@@ -299,7 +317,7 @@ def _real(matrix: np.ndarray, phase: complex) -> np.ndarray | None:
 
 
 def _angles(gates: Sequence[_FlagGate], controls: Sequence[cirq.Qid], phase: complex) -> np.ndarray:
-    """Returns a for each state of `controls`, where gates that are real make Ry(a) or Z·Ry(a)."""
+    """Returns the angle a of the gates' product, Ry(a) or Z·Ry(a), for each control state."""
     angles, signs = np.zeros((2,) * len(controls)), np.ones((2,) * len(controls))
     for bits, given in (row for gate in gates for row in gate.rows):
         matrix, where = _real(given, phase), _where(bits, controls)

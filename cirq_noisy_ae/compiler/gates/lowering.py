@@ -1,4 +1,15 @@
-"""Cirq operations, broken down into gates on one or two wires."""
+"""Cirq operations, broken down into gates on one or two qubits, before they are routed.
+
+A wire is a qubit's index. A spare wire is an ancilla that starts and ends in |0⟩. A qubit is fresh
+until its first gate. The rows of a controlled gate are the control bitstrings on which it acts.
+
+A gate with k controls can be built in several ways, which are compared by their CZ:
+
+- A walk applies a phase to each parity of the wires, in up to 2^(k + 1) CZ.
+- A test computes whether the controls match a row, with the spare wire and O(k) CZ.
+- `zero_phase` needs no spare wire, but takes several times the CZ of a test.
+- A table replaces the first gates on a fresh qubit by one uniformly controlled Ry.
+"""
 
 import functools
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
@@ -26,9 +37,9 @@ from cirq_noisy_ae.errors import InputError
 _MOST_WALKED_WIRES = 8
 # With fewer controls, a spare wire saves too little.
 _MANY_CONTROLS = 4
-# Routing does not make up for so many times the CZ.
+# If A takes this many times the CZ with no spare wire, fewer swaps cannot make up for it.
 _CLEAR_SAVING = 3
-# A matrix with no structure takes about 4**k / 2.
+# A matrix with no structure takes about 4**k / 2 CZ on k wires.
 _MOST_MATRIX_WIRES = 6
 
 
@@ -40,9 +51,10 @@ def lowered(operations: Iterable[cirq.Operation], wires: Mapping[cirq.Qid, int])
 def preparations(
     operations: Sequence[cirq.Operation], wires: Mapping[cirq.Qid, int], spare: int | None
 ) -> list[list[Gate]]:
-    """Returns simplified ways to do to |0…0⟩ what `operations` do, with a clean `spare` or not.
+    """Returns one or two circuits that do to |0…0⟩ what `operations` do.
 
-    There are two where only routing can tell whether the spare wire pays.
+    There are two, one with the `spare` wire and one without, if only routing can tell which is
+    cheaper.
     """
     wide = [each for each in map(controlled, operations) if len(each.controls) >= _MANY_CONTROLS]
     if spare is None or not wide:
@@ -64,7 +76,7 @@ def preparation(
     spare: int | None,
     used: Collection[cirq.Qid] = (),
 ) -> list[Gate]:
-    """Returns one such way, which uses a `spare` wire for each gate that may gain from it.
+    """Returns gates that do to |0…0⟩ what `operations` do, with a `spare` wire where it may help.
 
     The qubits in `used` may be in any state, and not only in |0⟩.
     """
@@ -103,7 +115,8 @@ def _cost(parts: Controlled, spare: bool = False) -> float:
     if controls <= 1:
         return controls
     if spare and _gains_from_spare(parts):
-        # Only the last row's test may be left standing.
+        # Each row's test is computed and undone, at 3k − 3 CZ each way for k controls. The last
+        # undoing is not counted, since it may wait until after the last iteration.
         return (2 * rows - 1) * (3 * controls - 3)
     return min(2**controls, 20 * controls * rows)
 
@@ -200,7 +213,8 @@ def _one_target(operation: cirq.Operation) -> list[Gate] | None:
     if np.abs(blocks[:, 0, 1]).max() > TOLERANCE:
         return None
     phases = np.angle(np.diagonal(blocks, axis1=1, axis2=2))
-    # With phases that cancel, a rotation needs only the parities that hold its target.
+    # A block with determinant 1 gets exactly opposite phases, not just opposite modulo 2π. If all
+    # blocks do, only the parities that include the target get a phase, which saves CZ.
     special = np.abs(np.linalg.det(blocks) - 1) < TOLERANCE
     phases[special, 1] = -phases[special, 0]
     target = size - bit.bit_length()

@@ -1,7 +1,11 @@
 """The basis change B′ in few CZ gates, compiled once for all values of its symbols.
 
-A single-qubit gate that depends on a symbol is left as a hole: a number, for which `fill` later
-gives the matrix.
+B′ is the trained circuit that runs before the paper's variational measurement. Many of its gates
+are multiplexed: they apply one unitary to a qubit where the flag is 0, and another where it is 1.
+Those two unitaries are called branches.
+
+A wire is a qubit's index, and the flag has the last. A single-qubit gate that may depend on a
+symbol is left as a hole: an index, for which `fill` later gives the matrix.
 """
 
 from collections.abc import Callable, Iterator, Mapping
@@ -21,13 +25,14 @@ _Branches = Callable[[Values], np.ndarray]
 class Multiplexed:
     """A basis change that is about to be measured, as gates with holes.
 
-    All that the flag does to one qubit between two entanglers is one choice between two unitaries,
-    which takes two CZ. A qubit's last choice takes one, at the price of a phase on the states in
-    which the qubit reads 1. No readout can see that phase: a variational readout tells outcomes
-    apart only where the whole register reads 0, and a training readout does not turn the flag.
+    Consecutive multiplexed gates on a qubit merge into one, which takes two CZ. The last one on
+    each qubit takes only one CZ, at the price of a phase where that qubit and the flag are both 1.
+
+    No readout can see that phase. A variational readout tells outcomes apart only where all qubits
+    but the flag read 0. A training readout does not rotate the flag before it is measured.
 
     Attributes:
-        gates: The gates, on the qubits' own numbers.
+        gates: The gates, not yet routed, on the wires given by `wires`.
 
     Raises:
         TypeError: A symbolic gate cannot be broken down. Resolve its symbols first.
@@ -115,7 +120,7 @@ def _branches(operation: cirq.Operation, own: tuple[int, ...], flag: int) -> _Br
             (0, 2, 1, 3) if own[0] == flag else (1, 3, 0, 2)
         )
 
-    # What holds at values with nothing special about them holds at all.
+    # If the operation keeps the flag's bit at generic values of its symbols, it does at all values.
     names = sorted(cirq.parameter_names(operation))
     generic = blocks({name: np.sin(rank + 1.0) for rank, name in enumerate(names)})
     if np.abs(generic[0, 1]).max() > TOLERANCE:
@@ -152,7 +157,8 @@ def _up_to_phase(branches: np.ndarray) -> list[np.ndarray]:
     """Returns u, v and a phase gate on the flag, such that v·CZ·u makes both, up to a phase."""
     bad, good = branches
     ratio = good @ bad.conj().T
-    # These phases, taken out of its rows, leave the ratio Hermitian with no trace: a turned Z.
+    # Divide the ratio's rows by the phases `upper` and `lower`. It is then Hermitian with no trace,
+    # so it equals V·Z·V† for its eigenbasis V, and one CZ can apply it.
     upper = np.exp(1j * np.angle(ratio[0, 0]))
     lower = -np.linalg.det(ratio) / upper
     basis = np.linalg.eigh(ratio / np.array([[upper], [lower]]))[1][:, ::-1]

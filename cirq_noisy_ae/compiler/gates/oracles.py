@@ -1,6 +1,11 @@
-"""Oracles whose two-wire gates stay the same when they are turned off, as a reference needs.
+"""Oracles S_f whose CZ gates stay the same when the oracle is turned off.
 
-Each is a fixed frame of CZ gates, with holes for the single-qubit gates that hold its angles.
+A reference circuit measures an iteration's noise by running it with the oracle off. It must have
+the same two-qubit gates to have the same noise. So each single-qubit gate that differs is left as a
+hole: an index in place of a matrix, filled in after routing with its "on" or its "off" value.
+
+A wire is a qubit's index, and a spare wire is an ancilla in |0⟩. A table has one entry for each
+basis state of some wires.
 """
 
 from collections.abc import Mapping, Sequence
@@ -20,11 +25,12 @@ from cirq_noisy_ae.compiler.gates.synthesis import (
 )
 
 Cube = Mapping[int, int]
-"""The states in which some wires hold given bits."""
+"""A bit for each of some wires. It stands for all basis states in which they hold those bits."""
 
 # What is left of a zero in a table's spectrum after rounding.
 _NEGLIGIBLE = 1e-11
-# A phase on k wires takes 2**k − 2 CZ by parities, which past this size is more than by arithmetic.
+# A phase on one state of k wires takes 2**k − 2 CZ by `_signs`.
+# On more wires than this, `zero_phase` takes fewer.
 _MOST_WALKED_WIRES = 7
 
 
@@ -82,7 +88,7 @@ class Oracle:
     def add_turns(
         self, angles: np.ndarray, controls: Sequence[int], flag: int, phase: complex
     ) -> None:
-        """Adds Z·Ry(angles[x]) on the flag where `controls` hold x, in the frame diag(1, phase)."""
+        """Adds D†·Z·Ry(angles[x])·D on the flag where `controls` hold x, for D = diag(1, phase)."""
         frame, inner = np.diag([1, phase]), []
         for step in _gray_walk(spectrum(angles), controls):
             if isinstance(step, int):
@@ -95,7 +101,10 @@ class Oracle:
         self.parts.append(Conjugation([Gate((flag,), frame)], inner))
 
     def _signs(self, table: np.ndarray, wires: Sequence[int]) -> list[Gate]:
-        """Returns a Z rotation for each parity of the wires, which CX gates bring onto its last."""
+        """Returns the diagonal gate (−1)^table[x], as a Z rotation for each parity of the wires.
+
+        CX gates compute each parity onto the last of its wires, where the rotation acts.
+        """
         turns, gates = spectrum(np.pi * table), []
         for rank, target in enumerate(wires):
             bit = 1 << len(wires) - 1 - rank
@@ -141,7 +150,11 @@ def spectrum(table: np.ndarray) -> np.ndarray:
 
 
 def _gray_walk(turns: np.ndarray, controls: Sequence[int]) -> list[int | float]:
-    """Returns the turns that are not 0, and between them each control that joins or leaves."""
+    """Returns the steps that apply the angle `turns[s]` to each subset s of the controls.
+
+    A float is an angle. An int is a control to add to the current subset, or to take out of it.
+    Subsets come in Gray-code order, and those with no angle are skipped. The walk ends on none.
+    """
     steps: list[int | float] = []
     order = [each for n in range(len(turns)) if abs(turns[each := n ^ n >> 1]) > _NEGLIGIBLE]
     for held, wanted in zip([0, *order], [*order, None], strict=True):

@@ -1,7 +1,8 @@
-"""Diagonal gates, and so the reflection S_0, as phases on the parities of their wires.
+"""Diagonal gates, and so the reflection S_0, as phases on the parities of their qubits.
 
-A diagonal gate is a product of one Z rotation for each subset of its wires, applied to the subset's
-parity. A walk of CX gates brings each parity onto a wire in turn, and ends where it began.
+A wire is a qubit's index. A diagonal gate is a product of one Z rotation for each subset of its
+wires, applied to the subset's parity (a phase polynomial). A walk is a sequence of CX gates that
+brings each parity onto a wire in turn, and whose product is the identity.
 """
 
 import itertools
@@ -14,8 +15,9 @@ from cirq_noisy_ae.compiler.gates.synthesis import TOLERANCE, Gate, cx
 
 Walk = Sequence[tuple[int, int]]
 
-# Short walks that keep to the couplers of each shape that 3, 4 or 5 qubits make on a grid. Each
-# word is a CX's control and target. They come from a beam search over (parities held, seen).
+# Short walks that need no swap, one for each coupling graph that 3, 4 or 5 qubits make on a grid.
+# Each word is a CX's control and target. They come from a beam search, whose state is the parity on
+# each wire and the set of parities visited so far.
 _WALKS = {
     3: ["12 01 12 01 12 01 12 01"],
     4: [
@@ -62,6 +64,7 @@ def diagonal(phases: np.ndarray, walk: Walk | None = None) -> list[Gate]:
     """
     size = len(phases).bit_length() - 1
     turns = scipy.linalg.hadamard(len(phases)) @ phases / len(phases)
+    # The parity on each wire, as a bit mask over the wires.
     held = [1 << (size - 1 - wire) for wire in range(size)]
     if walk is None:
         # The cycle on a wire visits the parities that end on it: the odd multiples of its bit.
@@ -89,6 +92,6 @@ def zero_reflection(size: int, walk: Walk | None = None) -> list[Gate]:
 
 
 def _gray_cycle(target: int) -> list[tuple[int, int]]:
-    """Adds each subset of the wires before `target` to it in turn, and ends with none."""
+    """Returns CX gates that XOR each subset of the lower wires into `target`, and restore it."""
     flips = [(step & -step).bit_length() - 1 for step in range(1, 2**target)]
     return [(target - 1 - flip, target) for flip in flips + flips[len(flips) // 2 :][:1]]

@@ -1,9 +1,10 @@
 """Reading whether a state is good from the qubits that decide it, with no flag in between.
 
-If the end of A only flips a fresh flag where some qubits show a pattern, those qubits can be
-measured, and the flag's bit worked out afterwards. That saves the gates that write the flag. It
-costs more readout error, since several bits are read. A bit of a state is called sensitive if
-misreading it alone turns a good outcome into a bad one, or a bad one into a good one.
+Suppose that the end of A only flips the flag from 0, where some qubits hold one of a set of good
+bitstrings, called a pattern. Those qubits can then be measured, and the flag's bit worked out
+afterwards. That saves the gates that write the flag. It costs more readout error, since several
+bits are read. A bit of a state is called sensitive if misreading it alone turns a good outcome into
+a bad one, or a bad one into a good one.
 """
 
 from collections.abc import Sequence
@@ -12,9 +13,10 @@ from typing import Any, Self
 import attrs
 import numpy as np
 
-# With a CZ error of 0.3 readout errors, as is typical, and half of those errors flipping the flag.
+# What one CZ adds to the flag's error, in units of one qubit's readout error. A CZ's error is
+# typically 0.3 of a readout error, and half of its errors flip the flag: 0.3 × 0.5.
 _MISREADS_A_CZ = 0.15
-# At 5% each, so many bits are misread in a third of the shots. A fit allows for little more.
+# At 5% a bit, one of 8 bits is misread in a third of the shots. The fit allows for little more.
 _MOST_SENSITIVE_BITS = 8
 
 
@@ -23,12 +25,12 @@ class PatternReadout:
     """The measurement of a pattern's qubits. A state is a big-endian integer over them.
 
     Attributes:
-        places: Those qubits, by their places among the qubits of an iteration.
+        places: Those qubits, as indices among the qubits of an iteration.
         good: Whether each state is good.
         influences: For each qubit, the share of all states in which its bit is sensitive.
         sensitive_bits: The fewest and the most sensitive bits of a good state, and of a bad one.
-        calibration_states: By readout, the state that it prepares: the good one and the bad one
-            that are most easily misread.
+        calibration_states: The states that calibrate the readout. `prepare1` is the good state
+            that is most easily misread, and `prepare0` the bad one.
     """
 
     places: tuple[int, ...]
@@ -39,7 +41,7 @@ class PatternReadout:
 
     @classmethod
     def if_better(cls, places: Sequence[int], good: np.ndarray, gates: int) -> Self | None:
-        """Returns the readout, unless a flag that takes so many CZ `gates` is misread less often.
+        """Returns the readout, or None if a flag written by `gates` CZ is misread less often.
 
         Both are judged on the maximally mixed state, which deep circuits come near to. There the
         pattern is misread Σ influences times as often as one qubit is. The day's calibration has

@@ -1,4 +1,9 @@
-"""Gates as small matrices on numbered wires, and their rewriting into few CZ gates."""
+"""The compiler's own form of a gate, and two-qubit synthesis that rewrites gates into few CZ.
+
+A gate is a small matrix on one or two wires, and a wire is a qubit's index. A run is a stretch of
+gates that stay within one pair of wires. Each run is multiplied out and synthesised again, in at
+most three CZ. A wire is fresh if it is known to be in |0⟩, which can save more.
+"""
 
 import functools
 from collections.abc import Collection, Iterable, Mapping, Sequence
@@ -20,7 +25,8 @@ class Gate(NamedTuple):
 
     Attributes:
         wires: The wires, most significant first.
-        matrix: The unitary. On one wire it may be an int: a hole, to be filled in later.
+        matrix: The unitary. On one wire it may be an int, which stands for a matrix that is given
+            later (a hole).
     """
 
     wires: tuple[int, ...]
@@ -72,9 +78,9 @@ def simplified(
         gates: Any gates. Each run of them on one pair of wires is merged where that saves a CZ.
         from_zero: Keep only what the gates do to |0…0⟩. A gate that meets a wire for the first
             time then needs at most two CZ, and a controlled rotation only one.
-        clean: Spare wires, which start in |0⟩ and may be taken for fresh in any case. Gates that
-            follow from them are kept for every state of the other wires, since A† runs them on
-            other states than A|0⟩, and must clean the spare wires there too.
+        clean: Ancillas, which start in |0⟩ even without `from_zero`. Gates in their forward light
+            cone stay exact for every state of the other wires. That is because A† also acts on
+            states other than A|0⟩, and must return the ancillas to |0⟩ there too.
     """
     count = None
     while True:
@@ -95,7 +101,7 @@ def simplified(
 
 
 def runs(gates: Iterable[Gate]) -> list[tuple[tuple[int, ...], list[Gate]]]:
-    """Groups gates by the pair that they stay within. Those after all pairs come last."""
+    """Returns each run with its pair. A last entry, with no pair, has the leftover gates."""
     found: list[tuple[tuple[int, ...], list[Gate]]] = []
     waiting: dict[int, list[Gate]] = {}
     latest: dict[int, int] = {}
@@ -127,7 +133,7 @@ def _cheapest(run: list[Gate], pair: tuple[int, ...], fresh: list[int]) -> list[
 
 
 def _swap_merged(run: list[Gate], pair: tuple[int, ...]) -> list[Gate]:
-    """Makes one gate of a run's only CZ and a swap. It is always the same, so is made once."""
+    """Merges a run's only CZ with a swap into SWAP·CZ, whose synthesis is then cached."""
     places = [rank for rank, gate in enumerate(run) if len(gate.wires) == 2]
     if len(places) != 2 or {id(run[rank].matrix) for rank in places} != {id(CZ), id(SWAP)}:
         return run
@@ -182,8 +188,9 @@ def _state(amplitudes: np.ndarray) -> list[Gate]:
 def _controlled_onto_fresh(kak: cirq.KakDecomposition) -> list[Gate]:
     """Returns one CZ that does what exp(ixXX), between local gates, does when wire 0 is |0⟩.
 
-    In the X basis, wire 1 chooses between two states of wire 0. A CZ makes any two states with a
-    real overlap, as t and Zt, and the overlap's phase moves to wire 1.
+    In the X basis, wire 1 chooses between two states of wire 0. If their overlap is real, they are
+    |t⟩ and Z|t⟩ in some basis, so a CZ makes the choice. A phase gate on wire 1 supplies the phase
+    of an overlap that is not real.
     """
     before, after = kak.single_qubit_operations_before, kak.single_qubit_operations_after
     x = kak.interaction_coefficients[0]

@@ -1,4 +1,10 @@
-"""Gates that load a table into a fresh qubit, rewritten as one rotation for each parity."""
+"""Rewriting the first gates on a qubit as one uniformly controlled Ry, where that saves CZ.
+
+A qubit is fresh while it is still in |0⟩. Real controlled gates take a fresh qubit to Ry(a[x])|0⟩,
+where x is the state of their controls. The angles a are called a table. Any table can be loaded
+with one rotation for each parity of the controls, and CZ gates between them. `lowering` tries this
+before it breaks A down gate by gate.
+"""
 
 import itertools
 from collections.abc import Callable, Collection, Sequence
@@ -20,7 +26,7 @@ _CONTROLLED = {
 
 
 class Controlled(NamedTuple):
-    """An operation that acts where its controls hold one of some rows of bits."""
+    """An operation that acts where its controls hold one of `rows`, a list of bitstrings."""
 
     controls: tuple[cirq.Qid, ...]
     rows: list[tuple[int, ...]]
@@ -66,7 +72,8 @@ def tabled(
     for run in _first_runs(operations):
         controls = sorted({qubit for step in run for qubit in step.parts.controls})
         if 1 < len(controls) <= _MOST_CONTROLS and run[0].parts.operation.qubits[0] not in used:
-            # The last control takes half of the gates. Which is best there was found by routing.
+            # The last control is in half of the CZ, so the order of the controls changes how many
+            # swaps routing adds. This choice of order is empirical.
             table = _loaded(run, controls[::-1] if len(controls) <= 3 else controls)
             before = sum(cost(step.parts) for step in run)
             if sum(len(operation.qubits) == 2 for operation in table) < before:
@@ -114,7 +121,8 @@ def _loaded(run: list[_RunGate], controls: list[cirq.Qid]) -> list[cirq.Operatio
             where = tuple(bits.get(qubit, slice(None)) for qubit in controls)
             states[where] = states[where] @ matrix.T
     angles = 2 * np.arctan2(states[..., 1], states[..., 0]).ravel()
-    # A CZ reverses a rotation as a CX does, and at the start it finds the qubit at 0.
+    # Z·Ry(a)·Z = X·Ry(a)·X = Ry(−a), so CZ can replace CX. The gates run backwards to put a CZ
+    # first, where it does nothing to |0⟩ and can be dropped.
     backwards = multiplexed_ry(angles, controls, run[0].parts.operation.qubits[0])[::-1]
     needed = itertools.dropwhile(lambda operation: len(operation.qubits) == 2, backwards)
     return [cirq.CZ(*each.qubits) if len(each.qubits) == 2 else each for each in needed]
