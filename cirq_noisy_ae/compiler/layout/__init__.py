@@ -1,1 +1,4 @@
-"""Which qubits a circuit runs on, and the swaps between them."""
+"""Placement and routing: which qubits a circuit runs on, and the swaps between them.
+
+Start at `placement`, which runs the search.
+"""

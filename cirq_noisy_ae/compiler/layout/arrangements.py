@@ -1,4 +1,12 @@
-"""Ways to lay A and the Grover operator out on a shape of coupled wires."""
+"""Ways to route A and the Grover operator G on one connected set of physical qubits.
+
+An arrangement is one such way. `placement` scores them, and keeps the best. The chip is the whole
+processor, with its qubits numbered. A wire is an index into `home`, the chip's qubits in use. A
+layout gives the wire of each logical qubit. A spare qubit is an ancilla that starts in |0⟩.
+
+S_0 is built in one of two ways. With ancillas, a `Gatherer` computes the AND of "this qubit is 0"
+onto a few qubits. With none, `on_register` builds it on the reflected qubits alone.
+"""
 
 import functools
 import itertools
@@ -23,10 +31,12 @@ from cirq_noisy_ae.compiler.layout.layouts import Layout
 from cirq_noisy_ae.compiler.layout.routing import Router
 from cirq_noisy_ae.compiler.layout.shapes import Chip, Edges
 
-# How many CZ to route, and how many gates to merge, for each shape. Long circuits get fewer tries.
+# How many CZ to route, and how many gates to simplify, for each set of qubits. These bound the time
+# to compile, so long circuits get fewer tries.
 _ROUTING_BUDGET, _MERGING_BUDGET = 4_000, 6_000
 _MOST_ROUTES, _MOST_MERGED, _MOST_FINALISTS, _MOST_WALKS = 30, 24, 8, 6
-# The qubits of all searches for a reflection on one shape together, and each search's width.
+# On n freely placed qubits, the best `_GATHERING_BUDGET` // n routes of A get a beam search for
+# S_0. `_BEAM` is its width.
 _GATHERING_BUDGET, _BEAM = 18, 6
 
 
@@ -39,11 +49,11 @@ class Preparation(NamedTuple):
     Attributes:
         gates: The part of A that is in every iteration.
         finish: The rest, which runs once, after the last iteration.
-        start: Where the qubits of `gates` are before A, and after the echo's A†. A's spare wire
+        start: Where the qubits of `gates` are before A, and after A†. If A has an ancilla, it
             comes last.
         between: Where those qubits are between two iterations.
         end: Where the qubits are after `finish`.
-        oracle: The oracle, in the layout that `gates` end in.
+        oracle: The oracle S_f, in the layout that `gates` end in.
         no_oracle: The same gates with the oracle turned off.
     """
 
@@ -57,18 +67,18 @@ class Preparation(NamedTuple):
 
     @property
     def echo(self) -> list[Gate]:
-        """The oracle and then A†."""
+        """The oracle and then A†: the half iteration that ends an echo readout."""
         return [*self.oracle, *inverse(self.gates)]
 
 
 @attrs.frozen(eq=False, slots=False)
 class Arrangement:
-    """A and G on the wires of a shape, and on spare wires after those.
+    """A and G, routed. The wires of A come first, and then those of any ancillas that S_0 adds.
 
     Attributes:
         preparation: A.
         reflection: A·S_0·A†, up to a global phase.
-        home: A qubit for each wire, such that all gates are on couplers.
+        home: The chip's qubit for each wire, such that all gates are on couplers.
     """
 
     preparation: Preparation
@@ -113,11 +123,11 @@ def arrangements(
     Args:
         a: A, simplified.
         oracle: The oracle, on the wires of A.
-        size: The qubits to reflect. A further wire of A or the oracle is spare.
+        size: How many qubits S_0 acts on. A further wire of A or the oracle is an ancilla.
         chip: The processor.
         home: Its qubits for A's wires.
-        spare: How many more the reflection may take.
-        in_order: Whether wire i must end up on `home[i]`.
+        spare: How many more qubits S_0 may take as ancillas.
+        in_order: Whether logical qubit i must end up on `home[i]`.
         defer: Whether gates that the last qubit, the flag, does not depend on wait
             until the last iteration.
     """
@@ -143,9 +153,10 @@ def arrangements(
     for each, (_, added, gates) in sorted(found, key=lambda pair: pair[1].error)[: min(tries, 2)]:
         wires = {qubit: wire for wire, qubit in enumerate((*home, *added))}
         yield arranged(each, relabelled(gates, wires), added)
-    # From six qubits, a reflection with no spare takes twice the gates.
+    # From six qubits up, S_0 takes twice the gates with no ancilla, so it is only a fallback.
     if size <= 5 or not found or in_order:
-        # Where a spare may be had, this is only a first try, which `place` may follow up.
+        # If an ancilla is allowed, one quick try is enough. `placement` asks again with `spare` = 0
+        # if that try scores well.
         plain = reflections.on_register(chip.shape(home), 1 if gathers else 1 + 120 // size)
         options = itertools.product(prepared[:_MOST_FINALISTS], plain[:_MOST_WALKS])
         for each, reflection in itertools.islice(options, 1 if gathers and size > 4 else tries):
@@ -186,6 +197,7 @@ def _preparations(
 def _gatherer(
     prepared: Preparation, size: int, chip: Chip, home: tuple[int, ...]
 ) -> reflections.Gatherer:
+    """Returns the search for an S_0 that follows A†, which frees some qubits before others."""
     ready = dict.fromkeys(home, 0)
     pairs = [[home[wire] for wire in gate.wires] for gate in prepared.gates if len(gate.wires) == 2]
     for a, b in reversed(pairs):

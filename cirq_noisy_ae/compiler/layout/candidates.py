@@ -1,4 +1,8 @@
-"""The qubits of a target that a problem may be placed on, and how many of them may be spare."""
+"""The first step of placement: which physical qubits a problem may use, and how many ancillas.
+
+The target is the `cirq.Device` or gateset to compile for. A spare qubit is an ancilla beyond the
+problem's own qubits. `placement` then searches within the `Choice` made here.
+"""
 
 import itertools
 from collections.abc import Iterable, Sequence, Set
@@ -9,7 +13,7 @@ import networkx as nx
 
 from cirq_noisy_ae.errors import InputError
 
-# Up to this size a spare qubit saves a few gates at best, and is taken only when it is offered.
+# Up to this many qubits an ancilla saves a few gates at best, so it is used only if `spare` is set.
 _MOST_WITHOUT_SPARE = 4
 
 
@@ -31,9 +35,10 @@ class Candidates:
     """A target's qubits, and what the user asked of them.
 
     Args:
-        graph: The target's couplers. None is a gateset.
+        graph: The target's couplers, or None if it lists no qubits, as for a gateset.
         measured: The qubits that a calibration covers, if there is one.
-        qubits: The user's qubits.
+        qubits: The user's qubits. A list with one for each of the problem's fixes the map. A set or
+            a longer list is a pool to choose from.
         spare: The user's cap on spare qubits.
 
     Attributes:

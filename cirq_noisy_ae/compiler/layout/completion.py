@@ -1,4 +1,10 @@
-"""Adding the qubits that are in no iteration, and the end of A, to an arrangement of the rest."""
+"""Adding the end of A, and the qubits that only it uses, to a circuit whose iterations are placed.
+
+Write A = F·P, where P is in every iteration and F runs once, after the last. A `Division` is that
+split, and its `finish` is F. An `Arrangement` holds the routed gates, on wires numbered from 0. Its
+`home` gives each wire's qubit on the chip, that is, on the processor. Each qubit that only F uses
+gets a free qubit beside the others, and F is then routed on all of them.
+"""
 
 from collections.abc import Sequence
 
@@ -34,7 +40,7 @@ def completed(
     size, reflected = len(qubits), len(division.reflected)
     numbers = {qubit: number for number, qubit in enumerate(qubits)}
     wires = [*core.preparation.end, *range(len(core.preparation.end), len(core.home))]
-    # By the problem's numbers, with the spare qubits after them.
+    # The logical qubit on each of `wires`. Ancillas are numbered after the problem's qubits.
     held = [
         *map(numbers.__getitem__, division.reflected),
         *range(size, size + len(wires) - reflected),
@@ -45,7 +51,8 @@ def completed(
         preparation(division.finish or (), numbers, spare, used=division.reflected)
         for spare in (None, size)[: 1 + (size in layout)]
     )
-    # Only errors on the way to the flag raise the background that hides a rare event.
+    # Count only the CZ that the flag depends on. Only their errors can give false good outcomes,
+    # which would hide a small probability.
     finish = min(options, key=lambda gates: two_wire_count(deferred(gates, size - 1)[0]))
     finish = simplified(finish, clean=[*waiting, size])
 

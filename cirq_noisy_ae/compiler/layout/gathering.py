@@ -1,21 +1,24 @@
 """Computing whether a register is all 0 onto a few qubits, along a processor's couplers.
 
-The reflection needs the AND of "this qubit is 0" over the register. Part of the way through, that
-AND equals the AND over fewer qubits, which are called live. Three CZ gates join two live qubits
-into a third, and moving a live qubit to its neighbour takes one or two.
+This is the state of the search in `reflections` for S_0, which needs the AND of "this qubit is 0"
+over the register. Part of the way through, that AND equals the AND over fewer qubits, which are
+called live. A join writes the OR of two live qubits into a third, the target, in three CZ. The
+target is then live in their place. Moving a live qubit to its neighbour takes one CZ or two.
 
-A join needs a target that is 0. A spare qubit always is. A qubit that has been joined away is 0
-whenever certain live qubits are 0, which are called its guards. It can serve as a target all the
-same, since if a guard is 1 the AND is false whatever the target holds (a conditionally clean
-ancilla: Khattar and Gidney, arXiv:2407.17966). So a join may not consume its own target's guards.
+A join needs a target that is 0. An unused ancilla (a spare qubit) always is. A qubit that has been
+joined away is 0 whenever certain live qubits are 0, which are called its guards. It can serve as a
+target all the same, since if a guard is 1 the AND is false whatever the target holds (a
+conditionally clean ancilla: Khattar and Gidney, arXiv:2407.17966). So a join may not consume its
+own target's guards.
 """
 
 from collections.abc import Iterator, Mapping
 
 NamedGates = tuple[str, tuple[int, ...]]
-"""The name of a few gates, and their qubits."""
+"""One step: its name in `COUPLERS`, and its qubits."""
 
-# The couplers of each step's CZ gates in order, by the places of their ends among its qubits.
+# The CZ gates of each step in order, as pairs of indices into the step's qubits. A copy is one CX,
+# a move is two, and a join is a Toffoli up to phases. A join in line includes a swap.
 COUPLERS = {
     "copy": [(0, 1)],
     "move": [(0, 1), (0, 1)],
@@ -26,6 +29,8 @@ COUPLERS = {
 
 class Gathering:
     """The AND, partly computed. Sets of guards are bit masks.
+
+    It is made with `cost`, the error of a CZ on each pair of qubits.
 
     Attributes:
         live: The qubits whose AND is still to be taken.
@@ -57,7 +62,7 @@ class Gathering:
         return self._cost[qubit][neighbour] * (2 - self._is_clean(neighbour, qubit))
 
     def move(self, qubit: int, neighbour: int) -> None:
-        """Moves a live qubit's bit to its neighbour, which then guards what it guarded."""
+        """Makes `neighbour` live in place of `qubit`. If it is live already, both stay live."""
         here, there = 1 << qubit, 1 << neighbour
         if neighbour in self.live:
             # The neighbour's bit comes here, and the parity of the two goes there.
@@ -81,7 +86,10 @@ class Gathering:
         self._hand_over([first, second], target)
 
     def join_in_line(self, middle: int, end: int, target: int) -> None:
-        """Joins two live qubits of a line. `target` and `middle` change places on the way."""
+        """Joins two live qubits that are coupled as `target`, `middle`, `end` in a line.
+
+        `target` and `middle` are swapped first, so the result is on the qubit `middle`.
+        """
         self._run("join in line", middle, end, target)
         self.guards[middle] = self.guards.pop(target)
         self.live ^= {middle, target}
@@ -94,18 +102,20 @@ class Gathering:
         return (qubit for qubit in self.live if not guards >> qubit & 1)
 
     def most_guarded(self) -> list[int]:
-        """Returns the targets with the most guards that still leave a join.
+        """Returns the targets with the most guards, of those that leave two live qubits to join.
 
-        Using those first saves the others for the last joins, which could else find no target.
+        Using those first saves the others for the last joins, which might otherwise find none.
         """
         counts = {qubit: mask.bit_count() for qubit, mask in self.guards.items()}
         most = max((count for count in counts.values() if count <= len(self.live) - 2), default=0)
         return [qubit for qubit, count in counts.items() if count == most]
 
     def _is_clean(self, qubit: int, given: int) -> bool:
+        """Returns whether `qubit` can serve as a target for the live qubit `given`."""
         return qubit in self.guards and not self.guards[qubit] >> given & 1
 
     def _hand_over(self, sources: list[int], target: int) -> None:
+        """Makes `target` live in place of `sources`, which it and its own guards then guard."""
         guards = self.guards.pop(target) | 1 << target
         self.live ^= {*sources, target}
         self._replace(sum(1 << source for source in sources), guards)

@@ -1,4 +1,10 @@
-"""Every layout of a few qubits, and the cheapest way through them for gates in a fixed order."""
+"""Exact routing for a few qubits, by dynamic programming over all their layouts.
+
+`routing` uses this for small circuits. A wire is the index of a physical qubit, and a layout gives
+the wire of each logical qubit. A run is a stretch of gates on one pair of qubits, which must be on
+coupled wires. A route keeps the runs in order, and puts swaps between them. Its cost is the number
+of CZ that the swaps add.
+"""
 
 import functools
 import itertools
@@ -11,10 +17,13 @@ Layout = tuple[int, ...]
 """The wire that holds each qubit."""
 
 GatesAndSwaps = list[tuple[int | None, tuple[int, int]]]
-"""For each step the number of a run of gates, or None for a swap, and its two wires."""
+"""A route's steps. Each is the index of a run, or None for a swap, and its two wires."""
 
 SWAP_PRICES = (3, 1, 1, 0)
-"""The CZ that a swap adds to a run of 0, 1, 2 or 3 on the same pair."""
+"""The CZ that a swap adds when it merges with a run of 0, 1, 2 or 3 CZ on the same pair.
+
+A CZ and a swap together take two CZ, and no two-qubit unitary takes more than three.
+"""
 
 
 def swapped(layout: Sequence[int], swap: tuple[int, int]) -> Layout:
@@ -62,8 +71,8 @@ def cheapest(
     Args:
         size: The number of wires.
         edges: Their couplers.
-        runs: The two qubits of each run of gates, and its CZ gates, up to 3.
-        end: The one end to go to, or None for all.
+        runs: The two qubits of each run, and its number of CZ, capped at 3.
+        end: The one layout to end in, or None for all.
         start: The one layout to start from, or None for any.
     """
     layouts = _layouts(size, edges)

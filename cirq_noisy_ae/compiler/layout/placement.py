@@ -1,4 +1,14 @@
-"""Choosing the qubits, the layout and the native gate with the least predicted error."""
+"""Choosing the qubits, the routing and the native gate with the least predicted error.
+
+This is the compiler's outer search. It takes each division of A and each of a few connected sets of
+qubits, asks for their arrangements, and scores those wherever they fit on the processor.
+
+- A division splits A into a part in every iteration, and an end that runs once. In a merged
+  division, the gates that write the flag are in that end, and the oracle takes over their work.
+- An arrangement is A and G, routed on wires: qubits numbered from 0. Their couplers are its shape.
+- The chip is the processor, with its qubits numbered. A place is one such number.
+- A spare qubit is an ancilla that starts and ends in |0⟩.
+"""
 
 import operator
 from collections.abc import Iterator, Sequence
@@ -22,22 +32,24 @@ from cirq_noisy_ae.compiler.targets.calibration import Errors
 from cirq_noisy_ae.errors import InputError
 from cirq_noisy_ae.problems.problem import Problem
 
-# With no spare qubit, a large reflection is slow to route, and the densest shapes suit it best.
+# How many shapes to try. With no ancilla, a large S_0 is slow to route, so it gets only the first
+# few, which tend to have the most couplers.
 _MOST_SHAPES, _MOST_DENSE_SHAPES = 8, 2
-# The best shapes with one spare qubit are tried with more.
+# How many of the best shapes with up to one ancilla are tried again with more.
 _MOST_WIDENED = 2
-# If a first try with no spare qubit scores this close to the best, it gets its full search.
+# If a quick try with no ancilla is this close to the best in log variance, it gets a full search.
 _CLOSE = 0.06
-# A coherent error counts this many times more. Twirled, it also scatters the twirls. Untwirled,
-# it adds up over the iterations and shifts θ.
+# The extra weight of a gate's coherent error. Twirled, it adds variance between the twirls.
+# Untwirled, it adds up over the iterations and shifts θ.
 _COHERENT_TWIRLED, _COHERENT_UNTWIRLED = 1.0, 10.0
 # Only some readouts measure the register, so its readout errors count for less than the flag's.
 _REGISTER_READOUT = 0.25
-# A spare qubit that reads 1 heralds an error. Knowing those shots takes this much off the variance.
+# An ancilla that reads 1 heralds an error. The score credits that with this much log variance.
 _SPOILED_GAIN = 0.15
-# Swaps can outweigh what merging saves. Below this share of the CZ, A whole is not routed too.
+# Swaps can outweigh what a merged division saves, so the undivided A is routed too for comparison.
+# That is skipped if merging leaves less than this share of the CZ.
 _CLEAR_SAVING = 0.7
-# Under a perfect calibration, the fewest gates still win.
+# Added to each CZ's error, so that the fewest gates still win if the calibration has no errors.
 _TIE = 1e-5
 
 # Each native gate's errors, with the cost of a CZ on each pair once coherent errors are weighed in.
@@ -80,7 +92,8 @@ def place(
 ) -> Placement:
     """Returns the placement that promises the least variance of θ for each query.
 
-    That variance goes as the error of one iteration, over the square of the readout's contrast.
+    That variance goes as ε/C². Here ε is the error of one iteration. C is the contrast: the share
+    of the signal that survives the first A and the readout.
 
     Args:
         problem: The problem.
@@ -131,7 +144,7 @@ def _merged(
         named, start = list(graph)[: len(qubits)], list(map(qubits.index, division.reflected))
         if not nx.is_connected(graph.subgraph(named[place] for place in start)):
             return None
-        # The iteration keeps off the places of the qubits that wait.
+        # The iteration may not use the places of the problem's qubits that are in no iteration.
         taken = [qubit for place, qubit in enumerate(named) if place not in start]
         own = _chip(nx.restricted_view(graph, (), list(graph.edges(taken))), weighed, in_order)
     for _, _, core, places, errors in _search(division, own, start, spare, weighed, defer=False):
@@ -159,7 +172,7 @@ def _search(
     Args:
         division: What is in the iteration.
         chip: The processor.
-        start: The places of the reflected qubits in order, or none to leave them free.
+        start: The places of the qubits that S_0 acts on, in order, or none to leave them free.
         spare: The most spare qubits.
         weighed: The errors of each native gate to choose from.
         defer: Whether gates that the flag does not depend on wait until the last iteration.
@@ -185,7 +198,8 @@ def _search(
                     yield _Option(score.min(), number, each, places[score.argmin()], errors)
         progress.report("Compiling", len(numbers), len(numbers))
 
-    # A search with more freedom can end worse, so each adds to the options of that with one spare.
+    # The search is heuristic, so allowing more ancillas can give a worse result. Search with at
+    # most one first, and let the searches with more and with none only add options.
     by_score = operator.attrgetter("score")
     found = sorted(scored(range(len(trials)), min(spare, 1)), key=by_score)
     bare = [each.score for each in found if len(each.places) == size]
@@ -204,7 +218,10 @@ def _score(
     errors: Errors,
     pair: np.ndarray,
 ) -> np.ndarray:
-    """Returns the logarithm of the variance, up to a constant, for each row of `places`."""
+    """Returns the log variance of θ, up to a constant, for each row of `places`.
+
+    It is ln ε + 2L, for an iteration's error ε and a contrast exp(−L), with terms for the ancillas.
+    """
     (prepare, iteration), size = arrangement.layered, len(division.reflected)
     readout, spare = errors.readout[places], len(arrangement.home) - size
     lost = errors.of(prepare, places, pair)
@@ -218,7 +235,10 @@ def _score(
 def _lost_in_readout(division: Division, readout: np.ndarray) -> np.ndarray:
     """Returns the contrast that a flag readout loses, for rows of its qubits' readout errors.
 
-    Where a share g of the states is good, a misread weighs 1/(4g(1 − g)) times as much as at 1/2.
+    The loss is the chance to read a good state as bad, plus that to read a bad one as good. For a
+    flag, that is its own readout error r. A pattern readout measures several qubits in its place,
+    and loses Σ r_i·I_i / (4g(1 − g)) on average over the states. Here g is the share of good
+    states, and I_i is the share of states in which flipping bit i exchanges good and bad.
     """
     if (pattern := division.pattern) is None:
         return readout[:, -1]

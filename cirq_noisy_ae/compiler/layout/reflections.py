@@ -1,4 +1,12 @@
-"""S_0 on a processor's couplers: on the register alone, or with spare qubits beside it."""
+"""The reflection S_0 on a processor's couplers, with ancillas (spare qubits) or without.
+
+The register here is all the qubits that S_0 acts on. A shape is their coupling graph, on wires
+numbered from 0. A layout gives the wire of each logical qubit. The chip is the whole processor.
+
+`on_register` uses no ancilla. `Gatherer` computes the AND of "this qubit is 0" onto two or three
+qubits, reflects those, and uncomputes. The qubits whose AND is still to be taken are called live. A
+join is a Toffoli, up to phases, that replaces two live qubits by a third, its target.
+"""
 
 import functools
 import heapq
@@ -24,15 +32,19 @@ from cirq_noisy_ae.compiler.layout.layouts import Layout
 from cirq_noisy_ae.compiler.layout.routing import Route, Router, Shape
 from cirq_noisy_ae.compiler.layout.shapes import Chip
 
-# A spare qubit must take this share off the error, for it makes a simulation several times slower.
+# Each ancilla must take this share off the error, since it makes a simulation several times slower.
 SPARE_MARGIN = 0.03
 _MOST_NEW_TARGETS, _JOINS_TRIED = 8, 4
-# What a move still to come is expected to cost, in CZ, and the layers that a join takes.
+# The expected CZ for each coupler between a live qubit and the centre, and the layers of a join.
 _MOVE, _JOIN_LAYERS = 0.7, 3
 
 
 def on_register(shape: Shape, tries: int) -> list[list[Gate]]:
-    """Returns ways to reflect with no spare qubit."""
+    """Returns circuits for S_0 with no ancilla.
+
+    Up to five qubits, a known sequence of CX gates may fit the couplers as it is. Otherwise
+    `zero_phase` is routed, in about `tries` ways.
+    """
     if walks := parities.fitting_walks(shape.size, shape.edges):
         return [parities.zero_reflection(shape.size, walk) for walk in walks]
     first, *rest = zero_phase(shape.size, np.pi)
@@ -71,7 +83,7 @@ def _routed(shape: Shape, part: Conjugation, route: Route) -> Conjugation:
 
 
 class Gathered(NamedTuple):
-    """S_0 on a chip's qubits, the spare ones that it added, and roughly an iteration's error."""
+    """One result of the search: its score, the ancillas that it adds, and S_0 on the chip."""
 
     error: float
     spare: list[int]
@@ -84,8 +96,8 @@ class Gatherer:
     Args:
         chip: The qubits to work on.
         ready: For each qubit in use, the layer at which A† is done with it.
-        live: Those of them that hold the problem's qubits. The others are clean.
-        before: The CZ gates in A.
+        live: Those of them that hold the problem's qubits. The others are ancillas in |0⟩.
+        before: The number of CZ gates in A.
     """
 
     def __init__(self, chip: Chip, ready: Mapping[int, int], live: set[int], before: int) -> None:
@@ -99,9 +111,15 @@ class Gatherer:
         self._to_centre = self._away(centre, everywhere)
 
     def search(self, most: int, width: int) -> list[Gathered]:
-        """Returns the two best reflections that differ in their further spare qubits, to `most`."""
+        """Returns up to two circuits for S_0, with different numbers of ancillas, the best first.
+
+        Args:
+            most: The most ancillas to add.
+            width: The beam's width.
+        """
         most += len(self._start.ready)
-        # On a large register the search can run out of targets, unless it is thrifty with them.
+        # On a large register the search can run out of targets. A second, thrifty search then
+        # saves for the last joins those targets that the most live qubits can be joined into.
         return self._search(most, width, False) or self._search(most, width, True)
 
     def _search(self, most: int, width: int, thrifty: bool) -> list[Gathered]:
@@ -122,9 +140,13 @@ class Gatherer:
         ]
 
     def _score(self, state: Gathering, to_come: float, ended: bool = False) -> float:
-        """Returns half an iteration's error, with so many CZ still to come, and its margin."""
+        """Returns the predicted error of half an iteration: A† and the first half of S_0.
+
+        It counts `to_come` more CZ, and is raised by `SPARE_MARGIN` for each qubit in use.
+        """
         latest = max(state.ready[qubit] for qubit in state.live)
-        # Joining by pairs takes as long as Kraft's inequality says.
+        # If live qubits are ready at layers t_i and a join takes J layers, a tree of joins cannot
+        # end before J·log2 Σ 2^(t_i/J), by Kraft's inequality.
         weight = sum(2 ** ((state.ready[qubit] - latest) / _JOIN_LAYERS) for qubit in state.live)
         layers = latest + (to_come if ended else _JOIN_LAYERS * math.log2(weight))
         idle = sum(self._chip.idle[qubit] for qubit in state.ready)
@@ -132,7 +154,7 @@ class Gatherer:
         return round(error * (1 + SPARE_MARGIN) ** len(state.ready), 12)
 
     def _pruned(self, states: list[Gathering], width: int) -> list[Gathering]:
-        """Keeps the best states, and as many for each number of spare qubits as it can."""
+        """Keeps `width` states, by taking the best for each number of ancillas in turn."""
 
         def promise(state: Gathering) -> float:
             moves = sum(self._to_centre[qubit] for qubit in state.live)
@@ -189,7 +211,10 @@ class Gatherer:
         return state
 
     def _brought(self, state: Gathering, qubit: int, away: Mapping[int, int], other: int) -> int:
-        """Moves a live qubit until it is one step away, or until `other` bars the way."""
+        """Moves a live qubit next to a goal, or until `other` bars the way, and returns where to.
+
+        `away` gives each qubit's distance from the goal.
+        """
         while away[qubit] > 1:
             steps = [
                 (state.price(qubit, step), step)

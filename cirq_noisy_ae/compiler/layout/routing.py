@@ -1,4 +1,9 @@
-"""Swaps that bring the two wires of each gate next to each other."""
+"""Routing: the swaps that bring the two qubits of each gate onto coupled wires.
+
+A wire is the index of a physical qubit, and a layout gives the wire of each logical qubit. A run is
+a stretch of gates on one pair of qubits, and is routed as a unit. A swap that follows a run on the
+same pair merges into it, and then adds fewer than its own three CZ.
+"""
 
 import itertools
 import random
@@ -16,13 +21,14 @@ from cirq_noisy_ae.compiler.layout.layouts import (
     swapped,
 )
 
+# How many of the coming runs count in the choice of a swap.
 _LOOK_AHEAD = 16
-# Up to this size, all layouts are weighed at every gate.
+# Up to this many wires, `search` and `round_trip` try every layout at every run.
 _MOST_EXACT = 5
 
 
 class Shape:
-    """Wires 0 to size − 1, connected by couplers."""
+    """A connected coupling graph on wires 0 to size − 1."""
 
     def __init__(self, size: int, edges: Sequence[tuple[int, int]]) -> None:
         self.size, self.edges = size, tuple(edges)
@@ -34,7 +40,7 @@ class Shape:
 
 
 class Route(NamedTuple):
-    """A way through a circuit, without its gates.
+    """The order of a circuit's runs, and the swaps between them.
 
     Attributes:
         cost: About how many CZ its swaps add.
@@ -50,7 +56,7 @@ class Route(NamedTuple):
 
 
 class Router:
-    """Routes one circuit on one shape, looking ahead, and merging swaps into the gates before them.
+    """Routes one circuit on one coupling graph, and merges swaps into the gates before them.
 
     Cirq's router knows nothing of such merges, and is too slow to try on many layouts.
     """
@@ -66,8 +72,8 @@ class Router:
 
         Args:
             start: The layout.
-            free: Whether qubits that no gate has met yet may start elsewhere.
-            reach: How much each later gate counts, beside the one before it.
+            free: Whether a qubit may start on another wire, nearer to its first partner.
+            reach: The look-ahead's discount: the weight of each run relative to the one before.
         """
         return self._route(range(len(self._runs)), start, free, reach)
 
@@ -88,7 +94,7 @@ class Router:
         return Route(cost + SWAP_PRICES[0] * len(back), start, start, [*steps, *back])
 
     def search(self, tries: int, end: Layout | None = None) -> list[Route]:
-        """Returns about so many routes, the cheapest first, from any layout and to `end` or any."""
+        """Returns up to about `tries` routes from any layout to `end` or any, cheapest first."""
         # The seed is fixed so that compiling is deterministic.
         rng, size = random.Random(0), self._shape.size
         reaches = itertools.cycle([0.8, 0.6, 0.9, 0.7, 0.5])
@@ -132,6 +138,10 @@ class Router:
         return steps
 
     def _route(self, order: Sequence[int], layout: Layout, free: bool, reach: float) -> Route:
+        """Routes greedily, with a swap only when none of the coming runs can go ahead.
+
+        `place` is the current layout, and `unmet` holds the qubits that may still start elsewhere.
+        """
         distance, later = self._shape.distance, iter(order)
         start, place, cost = list(layout), list(layout), 0
         unmet = set(range(len(place)) if free else ())
@@ -172,7 +182,7 @@ class Router:
         latest: dict[int, tuple[set[int], int]],
         reach: float,
     ) -> tuple[int, tuple[int, int]]:
-        """Returns the best of the swaps that shorten the first gate's way, and its price."""
+        """Returns the price in CZ and the wires of the best swap that brings `ahead[0]` closer."""
         distance, options = self._shape.distance, []
         ends = [place[qubit] for qubit in ahead[0]]
         for wire, goal in (ends, ends[::-1]):
@@ -190,7 +200,10 @@ class Router:
 def _start_near(
     qubit: int, partner: int, unmet: set[int], distance: list[list[int]], *layouts: list[int]
 ) -> None:
-    """Exchanges a qubit, from the start, with the unmet one that is nearest to its partner."""
+    """Exchanges `qubit` in each layout with the `unmet` qubit that is nearest to `partner`.
+
+    Unmet qubits have had no gate yet, so they can start on each other's wires at no cost.
+    """
     place = layouts[0]
     away = distance[place[partner]]
     nearest = min(unmet - {partner}, key=lambda other: (away[place[other]], other != qubit, other))

@@ -1,4 +1,9 @@
-"""A processor's couplers: its best connected sets of qubits, and every place where a shape fits."""
+"""A processor's coupling graph: its best connected sets of qubits, and where a circuit fits on it.
+
+`placement` routes a circuit on a few of those sets, and then moves it to the best qubits. A shape
+is the coupling graph of a set, with its qubits renumbered from 0 as wires. A place for a shape is a
+physical qubit for each wire, such that every edge is on a coupler (a subgraph embedding).
+"""
 
 import functools
 import itertools
@@ -12,27 +17,29 @@ from cirq_noisy_ae.compiler.layout.routing import Shape
 
 Edges = tuple[tuple[int, int], ...]
 
+# The beam widths: sets in all, sets with the same degree sequence, and places.
 _SETS, _SETS_OF_A_KIND, _MOST_PLACES = 40, 8, 2000
 # The best place for a circuit has errors near this quantile of the whole processor's.
 _GOOD_SHARE = 0.3
 
 
 class Chip:
-    """Qubits by number, with their couplers and errors.
+    """A processor's qubits, numbered from 0, with their couplers and errors.
 
     Args:
         graph: The couplers.
         pair: The error of a CZ on each pair.
-        idle: The error of each qubit that waits for a layer.
-        anywhere: Whether a circuit will move to its best place once it is made. It is then made
-            for the errors of good qubits, and not for those where it stands.
+        idle: The error of each qubit that waits for one layer of CZ gates.
+        anywhere: Whether a circuit will move to its best place after it is routed. If so, `idle`
+            and `busy` are uniform, at the errors of good qubits.
 
     Attributes:
         pair: As it was given.
         neighbours: The qubits that each is coupled to.
-        idle: The error of waiting, to make a circuit for.
-        busy: What a CZ on each pair adds to the error of its qubits' waiting.
-        nearest: For each qubit, the least of those.
+        idle: The idle error of each qubit, as the search for a circuit should assume it.
+        busy: The error of a CZ on each pair, less the idle errors of its two qubits. It is at least
+            a quarter of the CZ's error, so that no gate is free.
+        nearest: For each qubit, the least `busy` of its couplers.
         places: Returns the best places for a shape's size and edges, as rows of qubits.
     """
 
@@ -77,13 +84,14 @@ class Chip:
         return found
 
     def connected_sets(self, size: int, start: Sequence[int] = ()) -> list[tuple[int, ...]]:
-        """Returns sets with good and many couplers, the best first, one for each kind of shape.
+        """Returns sets with good and many couplers, best first, one for each degree sequence.
 
         They grow one qubit at a time, from `start` or from anywhere.
         """
         error, neighbours = self.pair.tolist(), [set(each) for each in self.neighbours]
 
         def badness(members: tuple[int, ...]) -> tuple[float, tuple[int, ...]]:
+            # In proportion to the couplers' mean error over their number.
             own = [error[a][b] for a in members for b in neighbours[a].intersection(members)]
             return round(sum(own) / len(own) ** 2, 12), members
 
