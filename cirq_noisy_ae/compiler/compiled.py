@@ -1,4 +1,13 @@
-"""One problem, compiled for one target: the layered circuit of each job."""
+"""One problem, compiled for one target: builds each job's circuit from routed pieces.
+
+A wire is an index into `Compiled.qubits`, the physical qubits in use. Swaps move the problem's
+qubits between wires, and a layout gives the wire of each. A spare qubit is an ancilla. A block is a
+piece of circuit as layers of CZ gates, and its slots are the single-qubit gates between the layers.
+
+Some readouts are not in the paper. An echo stops the last iteration after A†. A mirror runs A and
+then A†. A reference runs the iterations with the oracle S_f turned off. A pattern is a set of good
+bitstrings on several qubits, which can be measured in place of the flag.
+"""
 
 import functools
 import itertools
@@ -29,11 +38,11 @@ class Runnable:
 
     Attributes:
         body: The gates.
-        measured: The wires to measure, with the flag last, or the pattern that stands for it. A
-            flag readout reads the spare ones too.
+        measured: The wires to measure. The flag comes last, or the pattern's qubits in its place.
+            A flag readout measures the ancillas too, since a 1 there heralds an error.
         iteration_ends: After how many layers each iteration is over.
         calibrates: Whether it only calibrates the readout, and so has nothing to twirl.
-        echoes: Whether its last iteration is the half that ends an echo.
+        echoes: Whether its last iteration stops after A†.
     """
 
     body: Layered
@@ -49,10 +58,10 @@ class Compiled:
     Attributes:
         qubits: The target's qubit on each wire.
         layout: The wire of each of the problem's qubits, when the flag is measured.
-        spare: The qubits of the other wires, which start and end in 0.
-        entangler: How a CZ is made.
-        pulses: Whether each single-qubit gate is two quarter turns, for a twirl of its pulses.
-        reflected: How many of the problem's qubits are in the iterations. An echo measures those.
+        spare: The ancillas: the qubits of the other wires, which start and end in 0.
+        entangler: How a CZ is made from the target's native gates.
+        pulses: Whether each single-qubit gate is two π/2 pulses, whose axes can be randomised.
+        reflected: How many of the problem's qubits S_0 acts on. An echo measures those.
         good_fraction: The share of their basis states that are good.
         pattern: What a flag readout measures in place of the flag, if it leaves `finish` out.
         read: The wires whose bits say whether a shot is good: the flag's, or the pattern's.
@@ -67,7 +76,8 @@ class Compiled:
         source: The problem's qubits.
         placement: The gates, and where they run.
         pulses: As above.
-        separate: Whether each iteration ends with all of its gates run, as a channel there needs.
+        separate: Whether to keep single-qubit gates from merging across iterations. A noise
+            channel between two iterations needs that.
     """
 
     def __init__(
@@ -94,7 +104,8 @@ class Compiled:
         self._undo = self._layered(inverse(preparation.gates))
         self.iteration = self._layered(arrangement.iteration)
         self.reference = self._layered(arrangement.reference)
-        # Iterations with no CZ would else merge into one gate, and no use of A be run.
+        # Iterations with no CZ are kept apart too. Merged into one gate on each wire, they would
+        # not make the queries to A that are counted.
         if separate or not self.iteration.layers:
             wires = range(len(self.qubits) if separate else self.reflected)
             self.iteration, self.reference = (
@@ -138,7 +149,8 @@ class Compiled:
             change, measured = self._basis_change(job)
             blocks += [self.finish, change]
         elif pattern:
-            # The iteration's wires come first. Swaps in `finish` may move the spare ones later.
+            # `_spare_wires` holds only after the swaps of `finish`, which is left out here. The
+            # iteration has the lowest wires, and its ancillas are on those with no problem qubit.
             own = range(self.reflected + len(self.spare))
             measured = (*(wire for wire in own if wire not in self.preparation.between), *read)
         else:
@@ -182,7 +194,7 @@ class Compiled:
         return float(np.mean([native[pair] for pair in self.iteration.pairs] or 0))
 
     def coherent_error(self, block: Layered) -> float:
-        """Returns the root sum of squares of the angles of the block's unitary errors."""
+        """Returns the block's coherent error in radians: the root sum of squares over its CZ."""
         coherent = self._errors.coherent[np.ix_(self._places, self._places)]
         return float(np.sqrt(sum(coherent[pair] for pair in block.pairs)))
 
@@ -200,7 +212,7 @@ class Compiled:
         return Layered.of(map(self._oriented, gates), len(self.qubits))
 
     def _oriented(self, gate: Gate) -> Gate:
-        """Turns a CZ the way round in which its native gates have the smaller error."""
+        """Orders a CZ's two wires so that its native gates have the smaller error."""
         if len(gate.wires) == 1:
             return gate
         a, b = sorted(gate.wires)
@@ -216,6 +228,7 @@ class Compiled:
         except TypeError:
             # A symbolic gate with no decomposition can only be compiled from its matrix.
             change, gates, layout = self._change(cirq.resolve_parameters(job.change, values))
+        # A gate that depends on the symbols holds an index into `holes` in place of its matrix.
         holes = change.fill(values)
         gates = [Gate(wires, holes[m] if isinstance(m, int) else m) for wires, m in gates]
         if job.setting.readout == "variational":

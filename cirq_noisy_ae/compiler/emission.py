@@ -1,4 +1,12 @@
-"""Layered circuits, written out in a target's own gates as one sweep for all their twirls."""
+"""The compiler's last step: a layered circuit as a `cirq.Circuit` of the target's own gates.
+
+A layer is a set of CZ gates that run at once, on wires: indices into `Compiled.qubits`. A slot is
+the single-qubit gate on one wire before its CZ, or at its end. The core of a CZ is the native gates
+that make it, less the outer single-qubit gates, which merge into the slots.
+
+A twirl is one random choice of Paulis around every CZ. It changes only the slots, so all twirls of
+a circuit can go out as one sweep over the slots' angles.
+"""
 
 import functools
 from collections.abc import Sequence
@@ -43,11 +51,14 @@ class Emitter:
     def exponents(
         self, circuit: Runnable, twirls: Twirls, mirrored: np.ndarray | None = None
     ) -> np.ndarray:
-        """Returns the three numbers of each single-qubit gate, by twirl and slot.
+        """Returns the x, z and axis exponents of each slot's `PhasedXZGate`, by twirl and slot.
 
-        Where pulses are twirled they are those of `quarter_turns`, in the forms `mirrored`.
+        If each slot is two π/2 pulses, returns what `quarter_turns` makes of those exponents.
+        `mirrored` then says which of its two forms each gate takes.
         """
         body, entangler = circuit.body, self._compiled.entangler
+        # A slot absorbs a Pauli and an outer gate from the CZ on either side. There are only 4 × 4
+        # pairs of Paulis, so all are tabulated, and each twirl looks its own up.
         behind = np.append(body.ends, 2)[body.previous]
         ahead = entangler.before[body.ends][:, None, None] @ PAULIS[:, None]
         behind = PAULIS @ entangler.after[behind][:, None, None]
@@ -62,7 +73,7 @@ class Emitter:
     ) -> cirq.Circuit:
         """Returns the circuit with one row of `exponents`, and symbols in the `swept` slots."""
         qubits = self._compiled.qubits
-        # An iteration's gates then repeat exactly, and share their moments.
+        # Rounding makes each iteration's gates repeat exactly, so that their moments are cached.
         rows: list[Any] = list(map(tuple, values.round(13).tolist()))
         for slot in swept:
             rows[slot] = symbol_names(slot)

@@ -1,7 +1,8 @@
-"""Compiled circuits as layers of CZ gates.
+"""Compiled circuits as layers of CZ gates: the form that is scored, twirled and written out.
 
-Before each CZ, each of its two wires has one single-qubit gate, called a slot. Twirls and angles
-change only what the slots hold, so all variants of a circuit can go out as one sweep.
+A wire is a qubit's index in the circuit. Before each CZ, each of its two wires has one single-qubit
+gate, called a slot. Pauli twirls and parameter values change only the slots, so all variants of a
+circuit can go out as one sweep.
 """
 
 import functools
@@ -14,17 +15,18 @@ import numpy as np
 from cirq_noisy_ae.compiler.gates.synthesis import IDENTITY, Gate
 
 Layer = tuple[tuple[int, ...], ...]
-"""Disjoint pairs of wires, each with a CZ; or else single wires, with none."""
+"""Disjoint pairs of wires, each with a CZ. Or single wires, each with a slot and no CZ."""
 
 
 @attrs.frozen(eq=False, slots=False)
 class Layered:
-    """A circuit whose shape stays the same whatever its single-qubit gates are.
+    """A circuit as fixed layers of CZ gates, and the single-qubit gates between them.
 
     Attributes:
         layers: The layers in order.
         slots: A 2×2 unitary for each wire of each layer, in order, which acts before the CZ.
-        tail: For each wire, the unitary that is still to come after its last slot.
+        tail: For each wire, the unitary after its last layer. It has no slot yet, so that it can
+            merge into the first slot of a circuit that follows.
     """
 
     layers: tuple[Layer, ...]
@@ -65,7 +67,7 @@ class Layered:
         return cls(layers, np.concatenate(slots), tail)
 
     def closed(self, wires: Sequence[int]) -> Self:
-        """Returns this with the tail of `wires` as one more layer."""
+        """Returns this with the tail of `wires` as the slots of one more layer, with no CZ."""
         tail = self.tail.copy()
         tail[list(wires)] = IDENTITY
         layer = tuple((wire,) for wire in wires)

@@ -1,4 +1,9 @@
-"""A target with its calibration and the user's choices, and the problems compiled for it."""
+"""The compiler's entry point: a target, its calibration and the user's choices.
+
+A target is the `cirq.Device` or gateset to compile for. For each problem, `Candidates` lists the
+qubits on offer, `place` chooses among them and routes the gates, and `Compiled` holds the result.
+A spare qubit is an ancilla beyond the problem's own qubits, which starts and ends in |0⟩.
+"""
 
 import functools
 from collections.abc import Iterable, Sequence, Set
@@ -24,14 +29,23 @@ from cirq_noisy_ae.problems.problem import Problem
 class Compiler:
     """Compiles problems for one target. The same problem always gives the same circuits.
 
+    Args:
+        target: The device or gateset.
+        properties: Its calibration, or uniform error rates.
+        qubits: The qubits to choose from. A list with one for each of the problem's fixes the map.
+        gate: The name of the native two-qubit gate to use. By default the compiler chooses.
+        twirled: As below. By default, circuits on CZ, √iSWAP or Sycamore gates are twirled.
+        pulses: As below, where the target allows it.
+        spare: The most ancillas to use. By default the compiler chooses.
+        ending: As below.
+
     Attributes:
         target: What the target allows.
         calibrated: Whether error rates are known for the gate that circuits are compiled to.
-        twirled: Whether circuits are twirled.
-        pulses: Whether their single-qubit pulses are twirled too.
-        ending: Whether the gates that write the flag may be merged with the oracle, which saves
-            gates in each iteration.
-        compile: Returns a problem, compiled. It keeps the latest.
+        twirled: Whether each CZ is Pauli twirled.
+        pulses: Whether single-qubit gates are randomised too, as two π/2 pulses each.
+        ending: How far the last gates of A may be moved out of the iterations, to save gates.
+        compile: Returns a problem, compiled. Recent results are cached.
     """
 
     def __init__(
@@ -82,7 +96,10 @@ class Compiler:
         return Compiler(*self.__reduce__()[1][:-2], 1, self.ending)  # type: ignore[call-arg]
 
     def on(self, names: Sequence[str], spare: int) -> "Compiler":
-        """Returns a compiler like this one on the qubits of those names, with ancillas last."""
+        """Returns a compiler like this one on the qubits that a resumed run began on.
+
+        `names` holds the `str` of each qubit, with the `spare` ancillas last.
+        """
         target, properties, _, *choices, _ = self._arguments
         offered = self.target.graph or self._measured or ()
         known = {str(qubit): qubit for qubit in offered}

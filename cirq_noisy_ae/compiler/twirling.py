@@ -1,9 +1,11 @@
-"""Twirls: random choices that leave a circuit as it is, and turn its coherent errors into noise.
+"""Pauli twirling (randomised compiling), which turns coherent errors into stochastic noise.
 
-Paulis around each CZ merge into the single-qubit gates that are there anyway, and add no gate.
-They leave the errors of those gates in, which `quarter_turns` removes for one more pulse each.
+A twirl is one random choice of Paulis around every CZ, which leaves the circuit's unitary as it is.
+A slot is the one single-qubit gate that a qubit (a wire) has before each CZ, and at its end. The
+Paulis merge into the slots, and so add no gate.
 
-A slot is the one merged single-qubit gate that a wire has before each CZ, and at its end.
+They do not twirl the slots' own errors. `quarter_turns` does that for pulses that over-rotate or
+under-rotate, at the cost of one more pulse in each slot.
 """
 
 from typing import NamedTuple
@@ -18,7 +20,12 @@ PAULIS = np.array([cirq.unitary(gate) for gate in (cirq.I, cirq.X, cirq.Z, cirq.
 
 
 class Twirls(NamedTuple):
-    """Indices into `PAULIS`, by slot and twirl. A slot becomes `enter` · slot · `undo`."""
+    """Indices into `PAULIS`, by slot and twirl. A slot becomes `enter` · slot · `undo`.
+
+    Attributes:
+        undo: The Pauli that cancels the one that comes out of the wire's previous CZ.
+        enter: The random Pauli that goes into the next CZ.
+    """
 
     undo: np.ndarray
     enter: np.ndarray
@@ -35,7 +42,7 @@ def draw(circuit: Layered, count: int, rng: np.random.Generator) -> Twirls:
     # `ends` says what follows a slot: 0 or 1 for that side of a CZ, and 2 for no CZ.
     enter = rng.integers(4, size=(len(circuit.slots), count), dtype=np.uint8)
     enter[circuit.ends == 2] = 0
-    # One more row, of identities, is what the index −1 of a wire's first slot finds.
+    # `previous` is −1 for a wire's first slot, so a last row of identities gives it no `undo`.
     leave = np.concatenate([enter, np.zeros((1, count), dtype=np.uint8)])
     first = np.flatnonzero(circuit.ends == 0)
     # An X that passes through a CZ puts a Z on the other wire.
@@ -45,13 +52,14 @@ def draw(circuit: Layered, count: int, rng: np.random.Generator) -> Twirls:
 
 
 def quarter_turns(exponents: np.ndarray, mirrored: np.ndarray) -> np.ndarray:
-    """Returns single-qubit gates as two quarter turns about axes in the XY plane, and a Z.
+    """Returns single-qubit gates as two π/2 rotations about axes in the XY plane, and a Z.
 
-    A turn by x about one axis is a turn by −x about the opposite one. Written as quarter turns,
-    the two forms' first-order errors from a pulse that is too long or short have opposite signs.
+    Each gate has two forms, since a rotation by x about one axis is one by −x about the opposite
+    axis. A pulse that is too long or short gives the two forms first-order errors of opposite sign.
+    A random choice between them therefore averages that error out.
 
     Args:
-        exponents: The x, z and axis exponents of each gate, along the last axis.
+        exponents: The x, z and axis exponents of each `PhasedXZGate`, along the last axis.
         mirrored: For each gate, whether to take the second form.
 
     Returns:

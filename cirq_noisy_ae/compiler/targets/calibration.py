@@ -1,4 +1,11 @@
-"""Error rates of a processor's qubits and couplers, and what they predict for a circuit."""
+"""Error rates of a processor's qubits and couplers, and what they predict for a circuit.
+
+The compiler compares layouts by these predictions. A gate's error is its Pauli error (process
+infidelity), and a circuit's is the sum over its gates and its idle qubits.
+
+An entangler is a recipe for a CZ from native gates. A layer is a set of CZ gates that run at once,
+with the single-qubit gates before them. A wire is a qubit's index in a circuit.
+"""
 
 import functools
 from collections import Counter
@@ -24,7 +31,7 @@ _UNKNOWN = 0.5
 
 
 class AllCoupled(cirq.CZTargetGateset):
-    """CZ between any two qubits: the target of `GateNoise`, if it has no other."""
+    """CZ between any two qubits: the default target of a device with `GateNoise`."""
 
 
 ALL_COUPLED = AllCoupled()
@@ -66,7 +73,7 @@ class Errors:
     Attributes:
         qubits: The graph's qubits.
         pair: Of a CZ on two qubits, with the single-qubit gates before it. It is not symmetric.
-        native: Of one of the native two-qubit gates in it, alone.
+        native: Of one of the native two-qubit gates in that CZ, alone.
         coherent: The part of `pair` that is a unitary (coherent) error.
         single: Of one single-qubit gate.
         idle: Of a qubit that waits for one layer.
@@ -90,6 +97,7 @@ class Errors:
         elif properties is not None:
             self._take_calibration(properties, graph, index)
         for a, b in entangler.backwards:
+            # The coupler takes its gate one way round only, so the other way is made the worst.
             if a in index and b in index:
                 self.pair[index[a], index[b]] = 2 * _UNKNOWN
 
@@ -110,7 +118,13 @@ class Errors:
             self.native[index[a], index[b]] = _known(measured, _UNKNOWN)
 
     def of(self, circuit: Layered, places: np.ndarray, pair: np.ndarray) -> np.ndarray:
-        """Returns a circuit's summed error for each row of `places`, the qubits of its wires."""
+        """Returns a circuit's summed error, for each way to put it on the qubits.
+
+        Args:
+            circuit: The circuit.
+            places: Rows that give each wire's qubit, as an index into `qubits`.
+            pair: The error of a CZ on each pair: `self.pair`, or a reweighted copy.
+        """
         busy = np.bincount(circuit.wires, minlength=places.shape[-1])
         total = self.idle[places] @ (len(circuit.layers) - busy)
         for (a, b), count in Counter(circuit.pairs).items():
@@ -118,6 +132,7 @@ class Errors:
         return total
 
     def _take_rates(self, noise: GateNoise) -> None:
+        # As −ln(1 − p), errors add up where the chances of no error multiply.
         two, one = (-np.log1p(-min(p, 0.999)) for p in (noise.two_qubit, noise.one_qubit))
         natives = len(self.entangler.natives)
         cz = natives * two + (len(self.entangler.core) - natives + 2) * one
@@ -127,7 +142,10 @@ class Errors:
         self.readout[:] = 2 * noise.readout
 
     def _cz(self, *pair: cirq.Qid) -> tuple[float, float]:
-        """Returns the whole error of a CZ, and its coherent part, which may partly cancel."""
+        """Returns the whole error of a CZ, and its coherent part.
+
+        The native gates' unitary errors are multiplied out, since they may partly cancel.
+        """
         incoherent = sum(self._incoherent(_SINGLE, [qubit]) for qubit in pair)
         faulty = []
         for wires, step in self.entangler.core:

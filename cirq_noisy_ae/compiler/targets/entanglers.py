@@ -1,4 +1,7 @@
-"""A CZ, made from a processor's own two-qubit gate."""
+"""Entanglers: recipes for a CZ from a processor's native two-qubit gate.
+
+Wires 0 and 1 are the two qubits of the CZ.
+"""
 
 import functools
 import math
@@ -66,12 +69,14 @@ def google_entangler(name: str) -> Entangler:
     if name == "sycamore":
         import cirq_google
 
-        # This turn about X tops the two gates' own controlled phase of π/3 up to π.
+        # Two Sycamore gates alone make a controlled phase of π/3. Rx(α) between them raises it to
+        # π, where sin²(α/2) = (1/2 − s)/(1 − s) and s = sin²(π/12).
         own = math.sin(math.pi / 12) ** 2
         turn = cirq.unitary(cirq.rx(2 * math.asin(math.sqrt((0.5 - own) / (1 - own)))))
         native: cirq.Gate = cirq_google.SYC
     else:
-        # An X between the two cancels their YY parts, and adds their XX parts.
+        # √iSWAP is exp(iπ(XX + YY)/8). An X between two of them cancels their YY parts, and adds
+        # their XX parts.
         turn, native = X, cirq.SQRT_ISWAP if name == "sqrt_iswap" else cirq.SQRT_ISWAP_INV
     return Entangler.around(name, [Gate((0, 1), native), Gate((0,), turn), Gate((0, 1), native)])
 

@@ -1,4 +1,9 @@
-"""What a target allows: its qubits, its couplers and its gates."""
+"""What a target allows: its qubits, its couplers and its gates.
+
+A target is the `cirq.Device` or gateset to compile for. Its gates are found by asking it to
+validate small circuits. The compiler works in CZ gates, and an entangler is a recipe for a CZ. Its
+core is the native two-qubit gates and the single-qubit gates between them.
+"""
 
 import functools
 import itertools
@@ -34,7 +39,7 @@ _FORMS: tuple[Form, ...] = (
 
 
 def exponents(matrices: np.ndarray) -> np.ndarray:
-    """Returns the x, z and axis exponents of 2×2 unitaries, along a new last axis."""
+    """Returns the x, z and axis of `phased_xz` for 2×2 unitaries, along a new last axis."""
     a, b, c, d = (matrices[..., row, column] for row in (0, 1) for column in (0, 1))
     root = np.sqrt(a * d - b * c)
     total, difference = -2 * np.angle(a / root), 2 * np.angle(1j * c / root)
@@ -48,7 +53,8 @@ class Target:
     Attributes:
         graph: The qubits and their couplers. None allows any qubits, all coupled.
         entanglers: A CZ from each two-qubit gate that the target has. A device may list its own.
-        form: How a single-qubit gate is written with symbols. None if the gates take none.
+        form: The first of `_FORMS` that the target takes. If None, Cirq's compiler for the gateset
+            writes each single-qubit gate, and its angles cannot be symbols.
     """
 
     def __init__(self, target: cirq.Device | cirq.Gateset) -> None:
