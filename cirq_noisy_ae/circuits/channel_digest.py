@@ -4,6 +4,7 @@ Gates count by their matrices. A function counts by its code and by every value 
 its defaults, the variables that it has captured, and the globals that it names.
 """
 
+import contextlib
 import dis
 import hashlib
 import inspect
@@ -22,6 +23,15 @@ _MOST_LISTED_QUBITS = 4
 def digest(channel: object) -> str:
     """Returns twelve hexadecimal digits that are the same in every process."""
     return hashlib.sha256(repr(_content(channel, ())).encode()).hexdigest()[:12]
+
+
+def captured(function: Any) -> list[Any]:
+    """Returns the values that a nested function holds, without those that are not assigned yet."""
+    held = []
+    for cell in function.__closure__ or ():
+        with contextlib.suppress(ValueError):
+            held.append(cell.cell_contents)
+    return held
 
 
 def _content(value: Any, within: tuple[int, ...]) -> Any:
@@ -88,7 +98,7 @@ def _members(kind: type) -> list[Any]:
 
 def _readable(function: Any) -> list[Any]:
     loads = sorted(set(_loads(function.__code__)))
-    held = [cell.cell_contents for cell in function.__closure__ or ()]
+    held = captured(function)
     held += [function.__globals__.get(name) for is_global, name in loads if is_global]
     # A rate may be read from a module of the user's, as `settings.rate`.
     modules = [each for each in held if inspect.ismodule(each) and not _is_installed(each.__name__)]

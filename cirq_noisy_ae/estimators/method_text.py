@@ -19,6 +19,8 @@ from typing import Any
 import attrs
 import numpy as np
 
+from cirq_noisy_ae.circuits.channel_digest import captured
+
 # The fields that the text always names. Any other field of these classes is named only when it is
 # not at its default, so a new field leaves stored texts valid. Never add to this table: that would
 # change the text, and existing journals could not resume.
@@ -78,8 +80,7 @@ class _Writer:
             return f"{self.text(value.__self__, within)}.{value.__name__}"
         if inspect.isfunction(value):
             # Lambdas and closures share their names, so code and held values tell them apart.
-            held = [cell.cell_contents for cell in value.__closure__ or ()]
-            content = [value.__code__, value.__defaults__, value.__kwdefaults__, held]
+            content = [value.__code__, value.__defaults__, value.__kwdefaults__, captured(value)]
             return f"{value.__name__} {_hash(self.text(content, within))[:8]}"
         if inspect.iscode(value):
             return self.text([value.co_code, value.co_consts, value.co_names], within)

@@ -119,3 +119,16 @@ def test_a_later_field_is_named_only_when_it_is_set(monkeypatch):
         )
         assert describe(method) == text
         assert describe(Holds(Holds(method))) == f"Holds(held=Holds(held={text}))"
+
+
+def test_a_function_may_name_a_variable_that_is_assigned_only_later():
+    def optimizer(cost, start, look=False):
+        return result if look else start
+
+    def channel(qubits, look=False):
+        return result if look else cirq.bit_flip(0.01).on(qubits[-1])
+
+    device, method = nae.Device(noise=nae.PerIteration(channel)), nae.TwoStep(optimizer=optimizer)
+    assert "PerIteration" in repr(device)
+    result = nae.estimate(nae.sine_integral(1, 0.5), device, method, seed=1)
+    assert result.queries == 2_620_000
