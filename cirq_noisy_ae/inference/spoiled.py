@@ -42,9 +42,10 @@ def without_spoiled(
     depths = np.array(
         [g[0].setting.depth if g[0].setting.readout == "flag" else -1 for g in groups]
     )
-    first = depths == depths[depths >= 0].min()
+    of_flags = set(depths) - {-1}
+    first = depths == min(of_flags, default=0)
     trusted = lost[first].sum() <= _MOST_AT_THE_START * shots[first].sum()
-    if not trusted or len(set(depths) - {-1}) < _FEWEST_DEPTHS:
+    if not trusted or len(of_flags) < _FEWEST_DEPTHS:
         return observed / dispersions
     noise = np.outer([1 - good_fraction, good_fraction, 0], lost)
     # The 4 shrinks a share that rests on few shots, so that their weight is not overstated.

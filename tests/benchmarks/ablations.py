@@ -9,6 +9,7 @@ import cirq
 import numpy as np
 
 import cirq_noisy_ae as nae
+from cirq_noisy_ae.estimators import noise_checks
 from cirq_noisy_ae.inference import analysis, hardware, intervals, model_choice, prior, sample
 from cirq_noisy_ae.inference.counts import Tally
 from cirq_noisy_ae.inference.diagnosis import misfit
@@ -43,6 +44,16 @@ def many_shots(rng):
 def drift(rng):
     device = proving_ground.on(faulty.OwnGates(fade=proving_ground.drifting(rng)), 0)
     return ran(faulty.random_problem(rng)[0], device, proving_ground.METHODS["Adaptive"], rng)
+
+
+def drift_on_a_schedule(rng):
+    device = proving_ground.on(faulty.OwnGates(fade=proving_ground.drifting(rng)), 0)
+    return ran(faulty.random_problem(rng)[0], device, proving_ground.METHODS["MLAE"], rng)
+
+
+def ancilla(rng):
+    device = nae.Device(noise=nae.GateNoise(2e-3, 1e-4, 0.01), spare=1)
+    return ran(nae.sine_integral(3, 1.0), device, channels.METHODS["MLAE"], rng)
 
 
 def small_turn(rng):
@@ -135,6 +146,14 @@ RULES = {
         lambda: with_prior(lambda own: own._replace(frequency_error=0 * own.frequency_error)),
     ),
     "The drift": (drift, without(hardware, "_DRIFT_SPREAD", 1e-6)),
+    "Running a schedule out and back": (
+        drift_on_a_schedule,
+        without(noise_checks, "out_and_back", lambda _, jobs: list(jobs)),
+    ),
+    "Heralded errors": (
+        ancilla,
+        without(sample, "without_spoiled", lambda seen, by, *_: seen / by),
+    ),
     "The prior on the survival": (short_table, without(hardware, "_LEAST_SURVIVAL_SPREAD", 1e3)),
     "A table's coherent error": (
         small_turn,
@@ -164,13 +183,13 @@ RULES = {
 
 
 def runs(rule, seeds):
-    """Returns a row for each set of counts, with the outcome with the rule and then without."""
+    """Returns a row for each seed, with the outcome with the rule and then without."""
     (case, removed), rows = RULES[rule], []
     for seed in seeds:
-        counts, theta, model = case(np.random.default_rng(seed))
         rows.append([])
         for context in (contextlib.nullcontext, removed):
             with context():
+                counts, theta, model = case(np.random.default_rng(seed))
                 rows[-1] += outcome(nae.fit(counts, model=model), theta, 1e-3)
     return rows
 

@@ -8,6 +8,7 @@ import pytest
 
 import cirq_noisy_ae as nae
 from cirq_noisy_ae.inference.counts import Tally
+from cirq_noisy_ae.inference.sample import Sample
 
 THETA, SURVIVAL, SHOTS = 0.4, 0.8, 3000
 
@@ -57,3 +58,8 @@ def test_a_result_keeps_the_marks():
 def test_more_spoiled_shots_than_shots_are_refused():
     with pytest.raises(nae.InputError, match="spoiled must be a part"):
         Tally(nae.Setting(1), (5, 5), spoiled=(6, 0))
+
+
+def test_reference_circuits_alone_keep_their_spoiled_shots():
+    tallies = [Tally(nae.Setting(1, "reference"), (90, 10), spoiled=(1, 0))]
+    assert Sample.of(nae.Counts(tallies, 2)).observed[:2, 0].tolist() == [90, 10]
