@@ -80,14 +80,22 @@ def start(member):
     return x
 
 
-def fitted(member, x, present):
+def fitted(member, first, x, present):
     counts, sample = with_shots(member, MANY_SHOTS)
     error = max(1 - x[SURVIVAL], 1e-4)
     model = HardwareModel(counts, error, prior=present)
     model.mean[THETA] = member.theta
     model.precision[THETA, THETA] = 1 / (present.frequency_error**2 @ [error**2, error**4])
     likelihood = Likelihood(sample, model)
-    (x,), _ = likelihood.maximize_from(x[None], tolerance=0.05)
+    # With so many shots a fit can stick in a wrong maximum, and its residuals would swamp all the
+    # others'. So it also starts afresh from the prior mean, led there through fewer shots.
+    fresh = model.mean.copy()
+    fresh[[SURVIVAL, PHASE]] = first[[SURVIVAL, PHASE]]
+    for share in (1e-4, 1e-2):
+        fewer = Likelihood(sample._replace(observed=sample.observed * share), model)
+        (fresh,), _ = fewer.maximize_from(fresh[None], tolerance=0.5)
+    points, deviances = likelihood.maximize_from(np.array([x, fresh]), tolerance=0.05)
+    x = points[deviances.argmin()]
 
     free, rows = likelihood.free, sample.rows
     posterior = intervals.invert(likelihood.information(x[None], free)[0] + np.eye(len(free)))
@@ -98,6 +106,8 @@ def fitted(member, x, present):
     (chances,), (slopes,) = model.evaluate(rows, x[None], free)
     missed = (sample.observed / MANY_SHOTS - chances) ** 2
     missed += np.einsum("aor,ab,bor->or", slopes, posterior, slopes, optimize=True)
+    # Until a fit has settled, its last ε may be far too small a unit for its residuals.
+    error = max(error, 1 - x[SURVIVAL])
     faded = 1 - (1 - error) ** rows.depth
     squares = missed.sum(axis=0) / 2
     return Fitted(
@@ -158,9 +168,10 @@ def coverage(member, x, held_out):
 
 def measure(members, rounds):
     """Returns the fits of `members`, and the least factor that cross-validation accepts."""
-    present, points = vague(), [start(member) for member in members]
+    firsts = points = [start(member) for member in members]
+    present = vague()
     for _ in range(rounds):
-        fits = [fitted(member, x, present) for member, x in zip(members, points, strict=True)]
+        fits = [fitted(*each, present) for each in zip(members, firsts, points, strict=True)]
         present, points = pooled(fits), [each.x for each in fits]
     for factor in FACTORS:
         folds = [
