@@ -1,8 +1,15 @@
 """What a run of `Adaptive` can be expected to do with a budget, before any shot is taken.
 
-The forecast is the design that the run would come to: the best use of the whole budget, under the
-model that the run would fit, with each parameter of the noise at its prior mean. Budgets are in
-units of one shot at depth 0, which is one query unless the run saves the device's price.
+`plan` reports this forecast. It is one optimal design for the whole budget: the shots at each
+setting (a depth in Grover iterations, and a readout) that minimise the variance of θ. It takes the
+model that the run would fit, with each parameter of the noise at its prior mean.
+
+A run goes in rounds, or batches of circuits. The first is a ladder of geometrically growing depths.
+In the climb that follows, the depth grows as fast as θ becomes known. The rest goes by designs.
+
+A query is one use of A or A† in one shot. A run minimises either its queries or its cost at the
+device's price, and its tariff gives that cost for a shot, a query, a setting and a round. Budgets
+are in units of one shot at depth 0. The echo is the readout that ends with A† and tests for zeros.
 """
 
 import functools
@@ -28,7 +35,8 @@ from cirq_noisy_ae.inference.paper_model import NoiselessModel, PaperModel
 from cirq_noisy_ae.inference.sample import Sample
 from cirq_noisy_ae.inference.tariff import Tariff
 
-# A run can afford circuits of this part of its budget: the part that gives the climb's own error.
+# The share of a budget Q that its longest circuit can take. A design whose shots have N queries
+# has the error 1/(2√(NQ)), and with this share that equals the climb's error, HEISENBERG/Q.
 _LONGEST = 1 / (2 * HEISENBERG) ** 2
 _SETTINGS_A_ROUND = 6
 # The shots that take a run to circuits that are e times as long: under the paper's noise, and under
@@ -70,14 +78,14 @@ class Forecaster:
         counts: Empty counts of the problem on the device.
         theta: A guess at θ.
         survival: The chance that an iteration adds no noise.
-        stray: The chance that a shot misreads the flag, in each direction, whatever the depth.
-            It is None under the paper's noise, where contrast and floor need no fitting.
+        stray: The SPAM error: the chance that a shot misreads the flag, in each direction, whatever
+            the depth. It is None under the paper's noise, which has none to fit.
         misread: The part of `stray` that is the readout's own.
         max_depth: The depth that the run will keep to.
         confidence: The level of the interval.
-        fees: The device's price.
-        calibration_shot: That of a shot with no gate and no query.
-        priced: Whether the run saves that price, and not queries.
+        fees: The device's price, as a tariff.
+        calibration_shot: The price of a shot that calibrates the readout, and so has no query.
+        priced: Whether the run minimises its cost at that price, and not its queries.
     """
 
     counts: Counts
@@ -229,7 +237,10 @@ def _model(of: Forecaster, calibration: int) -> Model:
 
 
 def _belief(of: Forecaster, model: Model, theta: float) -> Belief:
-    """Returns the belief of a run that has found θ, on a single shot that weighs nothing."""
+    """Returns the state of knowledge that a design starts from: θ known, and as yet no shots.
+
+    A likelihood needs some counts, so it gets one shot of negligible weight.
+    """
     sample = Sample.of(of.counts.extended([Tally(Setting(0), (1, 0))]))
     x = model.mean.copy()
     x[[THETA, SURVIVAL]] = theta, max(of.survival, model.low[SURVIVAL])
