@@ -4,9 +4,11 @@ A wire is an index into `Compiled.qubits`, the physical qubits in use. Swaps mov
 qubits between wires, and a layout gives the wire of each. A spare qubit is an ancilla. A block is a
 piece of circuit as layers of CZ gates, and its slots are the single-qubit gates between the layers.
 
-Some readouts are not in the paper. An echo stops the last iteration after A†. A mirror runs A and
-then A†. A reference runs the iterations with the oracle S_f turned off. A pattern is a set of good
-bitstrings on several qubits, which can be measured in place of the flag.
+A job is some shots at one depth, with one readout. The flag readout measures the flag, the qubit
+whose 1 marks a good state. Some readouts are not in the paper. An echo stops the last iteration
+after A†. A mirror runs A and then A†. A reference runs the iterations with the oracle S_f turned
+off. A pattern is a set of good bitstrings on several qubits, which can be measured in place of the
+flag.
 """
 
 import functools
@@ -67,7 +69,8 @@ class Compiled:
         read: The wires whose bits say whether a shot is good: the flag's, or the pattern's.
         preparation: A and the oracle, gate by gate.
         prepare: The part of A that is in every iteration.
-        finish: The rest of A, which follows the last iteration. It may be empty.
+        finish: The rest of A, such as the gates that write the flag. It cancels or merges into the
+            oracle between two iterations, so it runs once, after the last. It may be empty.
         iteration: G.
         reference: G with its oracle turned off. Only single-qubit gates differ.
         echo: The oracle, and the inverse of `prepare`.
@@ -184,7 +187,7 @@ class Compiled:
         return natives * pairs, singles + (len(self.entangler.core) - natives) * pairs
 
     def error(self, block: Layered) -> float:
-        """Returns the sum of the Pauli errors that calibration gives the block."""
+        """Returns the sum of the Pauli errors that the processor's error rates give the block."""
         second_pulses = self.pulses * self._errors.single[self._places[block.wires]].sum()
         return float(self._errors.of(block, self._places, self._errors.pair) + second_pulses)
 
@@ -204,7 +207,7 @@ class Compiled:
         return float(self._errors.readout[self._places[list(self.read)]].mean())
 
     def nanoseconds(self, block: Layered) -> float | None:
-        """Returns how long the block takes, if calibration says."""
+        """Returns how long the block takes, if the processor's gate times are known."""
         layer, pulse = self._errors.layer_ns, self._errors.single_ns
         return layer and (layer + self.pulses * pulse) * len(block.layers)
 

@@ -1,8 +1,8 @@
 """The compiler's last step: a layered circuit as a `cirq.Circuit` of the target's own gates.
 
 A layer is a set of CZ gates that run at once, on wires: indices into `Compiled.qubits`. A slot is
-the single-qubit gate on one wire before its CZ, or at its end. The core of a CZ is the native gates
-that make it, less the outer single-qubit gates, which merge into the slots.
+the single-qubit gate on one wire before a CZ, or the wire's last gate. The core of a CZ is the
+native gates that make it, less the outer single-qubit gates, which merge into the slots.
 
 A twirl is one random choice of Paulis around every CZ. It changes only the slots, so all twirls of
 a circuit can go out as one sweep over the slots' angles.
@@ -53,8 +53,9 @@ class Emitter:
     ) -> np.ndarray:
         """Returns the x, z and axis exponents of each slot's `PhasedXZGate`, by twirl and slot.
 
-        If each slot is two π/2 pulses, returns what `quarter_turns` makes of those exponents.
-        `mirrored` then says which of its two forms each gate takes.
+        If each slot is two π/2 pulses, the numbers are the first pulse's axis, a last Z rotation
+        and the second pulse's axis. `mirrored` then says which gates are written as the reverse
+        rotation about the opposite axis, which flips the sign of a pulse's error.
         """
         body, entangler = circuit.body, self._compiled.entangler
         # A slot absorbs a Pauli and an outer gate from the CZ on either side. There are only 4 × 4

@@ -1,4 +1,4 @@
-"""Compiled circuits as layers of CZ gates: the form that is scored, twirled and written out.
+"""Compiled circuits as layers of CZ gates: the form between routing and a `cirq.Circuit`.
 
 A wire is a qubit's index in the circuit. Before each CZ, each of its two wires has one single-qubit
 gate, called a slot. Pauli twirls and parameter values change only the slots, so all variants of a

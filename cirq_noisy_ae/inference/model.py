@@ -1,13 +1,13 @@
 """What every noise model is: named parameters, a prior, and the chance of each outcome.
 
 A row is one setting: a number of Grover iterations and a readout. For each row, a model gives four
-numbers of the final state. They are the populations of the bad and the good branch, their
-coherence, and the weight of the maximally mixed state.
+numbers of the final state, indexed as `number` below. They are the populations of the bad and the
+good branch, their coherence, and the weight of the maximally mixed state.
 
 The steps from there to an outcome are the same for all models, and are here. First comes the
 paper's imperfect basis change B′, in variational readouts only. Then comes readout (SPAM) error,
 whose parameters are named `stray`. The flag (the paper's ancilla alone), the echo (a test for all
-zeros after A†) and the variational readout each have their own.
+zeros after A†) and the variational readout (λ0, λ1 or neither) each have their own.
 """
 
 import abc
@@ -32,8 +32,8 @@ from cirq_noisy_ae.inference.rows import (
 )
 
 # By readout, the indices of its strays. Readout error moves a shot to outcome k with the chance
-# stray[k], whatever the state: P[k] becomes (1 − Σ stray)·P[k] + stray[k]. That frees the contrast,
-# 1 − Σ stray, and the background, and keeps P a probability.
+# stray[k], whatever the state: P[k] becomes (1 − Σ stray)·P[k] + stray[k]. So a fit can scale the
+# signal by 1 − Σ stray and offset it by stray[k], while P stays a probability.
 STRAYS = {FLAG: (5, 6), ECHO: (7, 8), VARIATIONAL: (9, 10, 11)}
 SHARED = (
     *("theta", "survival", "overlap0", "overlap1", "phase"),

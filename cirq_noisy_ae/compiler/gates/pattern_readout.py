@@ -16,7 +16,8 @@ import numpy as np
 # What one CZ adds to the flag's error, in units of one qubit's readout error. A CZ's error is
 # typically 0.3 of a readout error, and half of its errors flip the flag: 0.3 × 0.5.
 _MISREADS_A_CZ = 0.15
-# At 5% a bit, one of 8 bits is misread in a third of the shots. The fit allows for little more.
+# At 5% a bit, one of 8 bits is misread in a third of the shots. That is near the greatest
+# readout error that the noise model can fit, 45%.
 _MOST_SENSITIVE_BITS = 8
 
 
@@ -25,7 +26,7 @@ class PatternReadout:
     """The measurement of a pattern's qubits. A state is a big-endian integer over them.
 
     Attributes:
-        places: Those qubits, as indices among the qubits of an iteration.
+        places: Those qubits, as indices among the qubits that a Grover iteration acts on.
         good: Whether each state is good.
         influences: For each qubit, the share of all states in which its bit is sensitive.
         sensitive_bits: The fewest and the most sensitive bits of a good state, and of a bad one.
@@ -44,8 +45,8 @@ class PatternReadout:
         """Returns the readout, or None if a flag written by `gates` CZ is misread less often.
 
         Both are judged on the maximally mixed state, which deep circuits come near to. There the
-        pattern is misread Σ influences times as often as one qubit is. The day's calibration has
-        no say, so that a resumed run makes the same choice.
+        outcome is wrong Σ influences times as often as one qubit is misread. The processor's own
+        error rates are not used: they change, and a run that is stopped and resumed must not.
         """
         states, influences = np.arange(len(good)), []
         sensitive, ones = np.zeros((2, len(good)), dtype=np.int16)

@@ -9,7 +9,8 @@ In the climb that follows, the depth grows as fast as θ becomes known. The rest
 
 A query is one use of A or A† in one shot. A run minimises either its queries or its cost at the
 device's price, and its tariff gives that cost for a shot, a query, a setting and a round. Budgets
-are in units of one shot at depth 0. The echo is the readout that ends with A† and tests for zeros.
+are in units of one shot at depth 0. A round's overhead is what it costs before its first shot.
+The echo is the readout that ends with A† and tests for zeros.
 """
 
 import functools
@@ -36,11 +37,12 @@ from cirq_noisy_ae.inference.sample import Sample
 from cirq_noisy_ae.inference.tariff import Tariff
 
 # The share of a budget Q that its longest circuit can take. A design whose shots have N queries
-# has the error 1/(2√(NQ)), and with this share that equals the climb's error, HEISENBERG/Q.
+# has the error 1/(2√(NQ)), and with this share that equals the error of a noiseless climb, which is
+# the constant HEISENBERG over Q.
 _LONGEST = 1 / (2 * HEISENBERG) ** 2
 _SETTINGS_A_ROUND = 6
 # The shots that take a run to circuits that are e times as long: under the paper's noise, and under
-# real noise, where designs do the climbing. Both are rounded from runs priced by the shot.
+# any other, where designs do the climbing. Both are rounded from runs priced by the shot.
 _SHOTS_TO_CLIMB = {True: 50, False: 100}
 _BLIND_LOSS = 3  # A single round's ladder has this many times the variance of a design.
 _NO_ANSWER = math.pi / 16  # With a greater half-width in θ, nothing has been gained.
@@ -57,7 +59,7 @@ class Forecast(NamedTuple):
         queries: All its queries.
         shots: All its shots.
         cost: What it costs at the device's `fees`.
-        rounds: The shots of each setting in each round, where rounds wait in a queue.
+        rounds: The shots of each setting in each round, were they to wait in a processor's queue.
     """
 
     reach: float
@@ -137,8 +139,8 @@ def _forecast(of: Forecaster, budget: float) -> Forecast:
     calibration *= not model.exact
     on_circuits = budget - 2 * calibration * of.calibration_shot * of.priced
     designed = _designed(on_circuits, tariff, best, climb)
-    # Noise flattens every curve at the ends of θ's range, so the slope that counts there is the
-    # one halfway to the interval's far end.
+    # Under noise, no outcome's chance has a slope at the ends of θ's range. The slope that counts
+    # there is the one halfway to the interval's far end.
     error = guess = 0.5 / math.sqrt(budget)
     for _ in range(5):
         theta = near if z * guess < near / 10 else min(near + z * guess / 2, math.pi / 4)
@@ -174,7 +176,7 @@ def _forecast(of: Forecaster, budget: float) -> Forecast:
     elif of.fees != Tariff():
         cost = each @ of.fees.of(rows.queries) + sum(ladder.values()) * max(of.fees.shot, 0)
         cost += 2 * calibration * of.calibration_shot
-        # Such a run's first round costs twice its overhead, and it does not hurry after that.
+        # A run that minimises queries takes more rounds than one that minimises its cost.
         cost += of.fees.overhead * (2 + _priced_rounds(cost + 8 * of.fees.overhead, of.fees, depth))
     rounds = _rounds(max(round(queries), 1), math.ceil(shots), depth, of.max_depth)
     if of.priced and tariff.overhead:
@@ -223,7 +225,7 @@ def _model(of: Forecaster, calibration: int) -> Model:
     """Returns the model that the run would fit, once it has so many shots of `calibration`."""
     if of.stray is None:
         return PaperModel(of.counts) if of.survival < 1 else NoiselessModel(of.counts)
-    # A is under half an iteration, and the model adds its errors to those of the readout.
+    # A has about 0.4 of an iteration's gates. The model adds their errors to those of the readout.
     of_a_bit = max(of.stray - (1 - of.survival**0.4) / 2, 0)
     to_bad, to_good = (
         round(calibration * (1 - (1 - of_a_bit) ** most))
@@ -254,7 +256,7 @@ def _rounds(queries: int, shots: int, depth: int, max_depth: int) -> list[list[i
     first = opening.even_shots(queries, QUEUED_ROUNDS, max_depth)
     spent = sum((2 * rung + 1) * each for rung, each in first.items())
     rounds = [[first.pop(0), *[each // 2 for each in first.values()] * 2]]
-    # The spending doubles until the best depth is safe, and then grows faster.
+    # The spending doubles until θ is known well enough for the best depth, and then grows faster.
     climbed = min(max(8 * (2 * depth + 1) / _LONGEST, spent), queries)
     more = math.log2(climbed / spent) + math.log(queries / climbed, designer.GROWTH + 1)
     ends = np.geomspace(spent, queries, min(math.ceil(more), QUEUED_ROUNDS - 1) + 1)

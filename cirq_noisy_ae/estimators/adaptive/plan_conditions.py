@@ -3,7 +3,8 @@
 `plan` forecasts a run without taking shots, and gets its `Forecaster` from here. The survival is
 the paper's p. `stray` is the SPAM error: the chance that the flag qubit reads wrongly at depth 0.
 `misread` is the share of shots that the readout alone gets wrong. A tariff is the price of a shot,
-a query (a use of A or A†), a circuit and a round. Plain sampling is running A alone.
+a query (a use of A or A†), a circuit and a round (a batch of circuits). Plain sampling is running A
+alone. A target is the native gates and couplers that a device compiles for, if it has any.
 """
 
 import contextlib
@@ -36,7 +37,7 @@ class Conditions:
         device: The device.
         survival: The user's, in place of what the device predicts.
         error_scale: What the errors of its gates are multiplied by.
-        sharing: How many parts of a sum share each job.
+        sharing: How many problems, the terms of one sum, share each submission to the device.
     """
 
     device: Device
@@ -45,7 +46,7 @@ class Conditions:
     sharing: int = 1
 
     def compiled(self, problem: Problem) -> Compiled | None:
-        """Returns the problem in gates, or None if there is no target and a gate is too large."""
+        """Returns the problem in native gates. With no target, None if it cannot be compiled."""
         backend = self.device.driver.backend
         with contextlib.suppress(*[] if backend.compiler else [InputError]):
             return billing.compiled_for(backend, problem)
@@ -112,7 +113,7 @@ class Conditions:
     def _noise(
         self, problem: Problem, compiled: Compiled | None
     ) -> tuple[float, float | None, float]:
-        """Returns the survival, the chance of a wrong flag at depth 0, and its readout's part."""
+        """Returns the survival, `stray` and `misread`."""
         backend = self.device.driver.backend
         if not self.calibrated:
             survival = backend.survival(problem) if self.survival is None else self.survival

@@ -4,8 +4,9 @@ A quantity, such as a sum or a quantile, takes several amplitude estimates, its 
 not known beforehand. So each early stage asks for epsilon times the largest size that the value may
 still have, or less if that would hardly narrow the interval. All stages' counts are kept.
 
-`whole` is the value and the interval of all parts so far, and its allowance is the systematic
-uncertainty.
+`whole` is the value and the interval of all parts so far. Its allowance is the systematic
+uncertainty from what the noise model leaves out, and is part of the half-width. A stage takes one
+or more rounds, which are batches of circuits sent to the device.
 """
 
 from collections.abc import Callable
@@ -53,7 +54,7 @@ def reach_epsilon(runs: PartRuns, collect: Callable[[], None]) -> None:
         if runs.total == spent or (runs.staged and whole.half_width > aim):
             break
     if not _is_met(whole, epsilon) and _may_be_zero(whole) and runs.staged:
-        # No forecast can say what such a value takes, so only the cap ends the run.
+        # The queries that such a value takes cannot be foreseen, so the run uses its whole budget.
         whole = stage(epsilon=None, **runs.budget(cap or 1))
     if not _is_met(whole, epsilon):
         runs.warnings.append(_shortfall(whole, epsilon, runs.budget_name))

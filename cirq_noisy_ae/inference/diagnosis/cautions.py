@@ -5,7 +5,7 @@ general noise than the paper's. A table is counts taken elsewhere, with no recor
 
 The depth is the number of Grover iterations, the survival is the paper's p, and the flag is its
 ancilla. Pure noise is the maximally mixed state. An echo is a readout that tests for all zeros
-after the last A†.
+after the last A†. `Adaptive` is our default estimator, which chooses its own depths and readouts.
 """
 
 from cirq_noisy_ae.inference.counts import Counts

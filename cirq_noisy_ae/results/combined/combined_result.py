@@ -153,7 +153,7 @@ class CombinedResult:
         if self.sampling_error:
             half_width = z_score(self.confidence) * self.sampling_error
             shared = ", and shared by commuting strings" * self._has_shared_shots()
-            words = f"a half-width of about {half_width:.2e} from as many shots, with no noise"
+            words = f"a half-width of about {half_width:.2e} from as many queries, with no noise"
             rows.append(("plain sampling", words + shared))
         costliest = sorted(self.parts, key=lambda name: -self.parts[name].queries)
         for name in filter(set(costliest[:_MOST_ROWS]).__contains__, self.parts):
