@@ -16,6 +16,7 @@ from cirq_noisy_ae.inference.sample import Sample
 from tests.compiler.test_endings import DEVICES, layers, random_problem
 from tests.compiler.test_spare import ALL_COUPLED
 from tests.devices.recording import Recorder, chances
+from tests.devices.remote.offline.test_exchange import answered
 
 Q = cirq.LineQubit.range(4)
 GOOD = {Q[0]: 1, Q[1]: 0, Q[2]: 1, Q[3]: 1}
@@ -100,16 +101,17 @@ def test_the_flag_is_kept_where_it_is_misread_less(good, gates, chosen):
 
 @pytest.mark.parametrize("neighbours", [0, 1])
 def test_the_interval_holds_whether_or_not_the_bad_branch_borders_on_the_pattern(neighbours):
-    """Calibration cannot tell the two apart, and taken as a flag's it misleads in the first."""
+    """Both calibrate alike, yet bad shots read good 360 times as often in the second."""
     first = cirq.ry(0.1).on(Q[0])
     rest = cirq.X.on_each(Q[1:3]) if neighbours else [cirq.CX(Q[0], qubit) for qubit in Q[1:3]]
     problem = nae.Problem(cirq.Circuit(first, rest), good=dict.fromkeys(Q[:3], 1))
     device = nae.Device(noise=nae.GateNoise(1e-4, 1e-5, 0.05))
-    result = nae.estimate(problem, device, nae.MLAE(10**7, (0, 1)), seed=1)
+    result = nae.estimate(problem, device, nae.MLAE(10**6, (0, 1, 2, 4, 8)), seed=1)
     low, high = result.theta_interval
-    assert low < 0.05 < high
-    low, high = nae.fit(attrs.evolve(result.counts, sensitive_bits=())).theta_interval
-    assert (low < 0.05 < high) == bool(neighbours)
+    assert low < 0.05 < high and not any("misfit" in each for each in result.warnings)
+    misread = 0.05 * 0.95**2 if neighbours else 0.05**3
+    # The bad branch's misreads are all but the whole of what is good at depth 0.
+    assert result.parameters["flag_stray_good"] == pytest.approx(misread, abs=math.sin(0.05) ** 2)
 
 
 def test_a_fit_never_pools_a_pattern_with_the_flag():
@@ -147,3 +149,24 @@ def test_a_journal_keeps_the_kind_of_readout_and_refuses_another(tmp_path):
 def test_impossible_sensitive_bits_are_refused(bits):
     with pytest.raises(nae.InputError, match="two pairs"):
         nae.Counts(qubits=2, sensitive_bits=bits)
+
+
+@pytest.mark.parametrize("settled", [False, True])
+def test_counts_that_come_back_in_a_later_process_are_matched_to_the_pattern(tmp_path, settled):
+    """A method that no longer asks for the waiting batch still fetches it."""
+
+    class Method:
+        def collect(self, run):
+            run.other_batches = "all"
+            run.send([nae.Job(nae.Setting(0), 3000 + settled * (tmp_path / "round_0").exists())])
+
+    def run():
+        return nae.estimate(PROBLEM, nae.Device.offline(tmp_path, twirls=2), Method(), seed=1)
+
+    with pytest.raises(nae.Pending) as waiting:
+        run()
+    home = waiting.value.folder
+    (home / "counts.json").write_text(json.dumps(answered(home)), encoding="utf-8")
+    counts = run().counts
+    assert counts.shots == 3000 and not any(tally.spoiled for tally in counts)
+    assert near(counts.outcomes(0)[1], 3000, math.sin(nae.true_theta(PROBLEM)) ** 2)

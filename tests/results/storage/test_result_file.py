@@ -46,6 +46,7 @@ def test_every_field_is_stored():
     assert set(attrs.fields_dict(Result)) - {"basis"} <= set(RESULT.to_dict())
     with_spare = attrs.evolve(COUNTS, spare=("q(4, 5)",), overlap_shots=((90, 1), (40, 0)))
     with_spare = attrs.evolve(with_spare, width=5, warnings=("Amiss.",), source="table")
+    with_spare = attrs.evolve(with_spare, sensitive_bits=((3, 3), (0, 1)))
     assert set(attrs.fields_dict(Counts)) == set(records.dump_counts(with_spare))
 
 
