@@ -212,12 +212,14 @@ class Counts:
         checks.real("rounding", self.rounding, 0)
         if self.width is not None:
             checks.whole("width", self.width, 1, MAX_QUBITS)
-        if (bits := self.sensitive_bits) and not (
-            len(bits) == 2 and all(len(own) == 2 and 0 <= own[0] <= own[1] > 0 for own in bits)
+        bits, most = self.sensitive_bits, self.qubits or MAX_QUBITS
+        if bits and not (
+            len(bits) == 2
+            and all(len(own) == 2 and 0 <= own[0] <= own[1] and 0 < own[1] <= most for own in bits)
         ):
             raise InputError(
-                "sensitive_bits must be two pairs, each of a least number and a greatest one above "
-                f"0, such as ((4, 4), (0, 1)), not {bits!r}."
+                "sensitive_bits must be two pairs, each of a least number and a greatest one from "
+                f"1 to qubits, such as ((4, 4), (0, 1)), not {bits!r}."
             )
         if self.qubits is not None:
             checks.whole("qubits", self.qubits, 1, MAX_QUBITS)

@@ -97,7 +97,25 @@ def sine(bench):
         report(what, rate(rows[:, 1]), least=85, cell=True, unit="%")
 
 
-CASES = {"channels": channels, "sine": sine}
+def pair_loss_runs(method, seeds):
+    """A channel that takes |11⟩ to |00⟩ on one qubit of the register and the flag."""
+    a, b, flag = cirq.LineQubit.range(3)
+    turns = [cirq.ry(angle).on(flag).controlled_by(qubit) for angle, qubit in ((0.8, a), (0.4, b))]
+    problem = nae.Problem(cirq.Circuit(cirq.ry(0.7)(a), cirq.H(b), cirq.CZ(a, b), turns), flag=flag)
+    jump = math.sqrt(0.1) * np.eye(4, k=3)
+    loss = cirq.KrausChannel([np.diag([1, 1, 1, math.sqrt(0.9)]), jump]).on(a, flag)
+    device, theta = nae.Device(noise=nae.PerIteration(loss)), nae.true_theta(problem)
+    return [outcome(nae.estimate(problem, device, METHODS[method], seed=s), theta) for s in seeds]
+
+
+def pair_loss(bench):
+    for (method,), rows in bench.cells(pair_loss_runs, [(each,) for each in METHODS], 60).items():
+        what = f"The loss of a pair, `{method}`"
+        report(f"{what}: coverage", rate(rows[:, 1]), least=85, cell=True, unit="%")
+        report("Median error / half-width", median(abs(rows[:, 0]) / rows[:, 3]))
+
+
+CASES = {"channels": channels, "sine": sine, "pair_loss": pair_loss}
 
 if __name__ == "__main__":
     scoring.Bench(__doc__, CASES)

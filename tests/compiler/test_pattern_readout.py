@@ -145,7 +145,7 @@ def test_a_journal_keeps_the_kind_of_readout_and_refuses_another(tmp_path):
         run()
 
 
-@pytest.mark.parametrize("bits", [((1, 1),), ((2, 1), (0, 1)), ((0, 0), (0, 1))])
+@pytest.mark.parametrize("bits", [((1, 1),), ((2, 1), (0, 1)), ((0, 0), (0, 1)), ((3, 3), (0, 1))])
 def test_impossible_sensitive_bits_are_refused(bits):
     with pytest.raises(nae.InputError, match="two pairs"):
         nae.Counts(qubits=2, sensitive_bits=bits)

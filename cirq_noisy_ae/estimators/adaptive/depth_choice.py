@@ -144,13 +144,18 @@ class Outlook:
         return least if at_best else 1.3 * least
 
 
+def _depth_within(queries: int) -> int:
+    """Returns the greatest depth that a run of so many queries climbs to, were there no noise."""
+    return int(queries / (2 * HEISENBERG) ** 2 / 2)
+
+
 def held_back(allowed: Allowed, limit: int) -> bool:
     """Returns whether the run came up to the depth `limit`, where a greater one would pay."""
     run, cost = allowed.run, allowed.tariff.of
     if all(tally.setting.depth <= 0.9 * limit for tally in run.counts):
         return False
     survival, qubits = run.analyse().peaks.best[SURVIVAL], run.counts.qubits or 1
-    affordable = int(run.counts.queries / (2 * HEISENBERG) ** 2 / 2)
+    affordable = _depth_within(run.counts.queries)
     best = max(min(theory.cheapest_depth(survival, qubits, cost), affordable), limit)
     now, then = (theory.qcrb([m], 1 / cost(2 * m + 1), survival, qubits) for m in (limit, best))
     return now >= PAYING_GAIN * then
@@ -185,6 +190,10 @@ def poor_gain(analysis: Analysis, allowed: Allowed) -> list[str]:
         return []
     if not likelihood.rows.depth.any():
         return ["The budget paid for no amplified circuit, so this is plain sampling. Raise it."]
+    counts = allowed.run.counts
+    if _depth_within(counts.queries) < theory.best_depth(x[SURVIVAL], counts.qubits or 1):
+        # The queries, and not the noise, limited the depth. So the gain says nothing of the device.
+        return []
     noiseless = 0.5 / math.sqrt(shots) / analysis.shot_error
     return [
         f"Amplifying does not pay here, at a survival of {x[SURVIVAL]:.2g}. For the same "

@@ -68,8 +68,9 @@ class Table:
             for readout in (str(cells[place]).lower() for place in places):
                 if readout in OUTCOMES and readout != "flag":
                     raise InputError(
-                        f"Row {number}: a table holds flag readouts only, not {readout!r}. Keep "
-                        "the flag's rows, or fit the stored result or the journal of that run."
+                        f"Row {number}: a table holds flag readouts only, not {readout!r}. Fit "
+                        "the stored result or the journal of that run. Or keep the flag's rows and "
+                        "choose the hardware model, since a table does not say what noise it had."
                     )
 
     def _settle_marks(self, numeric: list[int], read: Callable[[str], Counts]) -> Counts:

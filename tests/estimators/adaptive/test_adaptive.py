@@ -210,3 +210,13 @@ def test_a_poor_gain_names_both_baselines():
     )
     told = " ".join(nae.estimate(problem, on, nae.Adaptive(queries=10**4), seed=0).warnings)
     assert "with no noise" in told and "readout corrected" in told
+
+
+@pytest.mark.parametrize(("rate", "queries", "blamed"), [(2e-3, 130, False), (0.1, 10**5, True)])
+def test_the_device_is_blamed_for_a_poor_gain_only_once_its_noise_has_set_the_depth(
+    rate, queries, blamed
+):
+    noisy, method = nae.Device(noise=nae.GateNoise(rate)), nae.Adaptive(queries=queries)
+    for seed in range(3):
+        result = nae.estimate(nae.sine_integral(2, 1.5), noisy, method, seed=seed)
+        assert any("does not pay" in warning for warning in result.warnings) == blamed
