@@ -190,9 +190,9 @@ def poor_gain(analysis: Analysis, allowed: Allowed) -> list[str]:
         return []
     if not likelihood.rows.depth.any():
         return ["The budget paid for no amplified circuit, so this is plain sampling. Raise it."]
-    counts = allowed.run.counts
-    if _depth_within(counts.queries) < theory.best_depth(x[SURVIVAL], counts.qubits or 1):
-        # The queries, and not the noise, limited the depth. So the gain says nothing of the device.
+    wanted = Outlook.of(analysis.peaks, Tariff(), allowed.max_depth).greatest_best
+    if _depth_within(allowed.run.counts.queries) < wanted:
+        # The budget may have limited the depth, and not the noise. The device is then not to blame.
         return []
     noiseless = 0.5 / math.sqrt(shots) / analysis.shot_error
     return [
