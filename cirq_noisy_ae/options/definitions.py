@@ -307,6 +307,11 @@ def applicable(chosen: Options, *, drop: bool) -> dict[str, Any]:
             raise InputError(f"{name} {reason}. Leave {name} out.")
         if not reason and value is not None:
             options[name] = value
+    if chosen.get("relative") and "epsilon" in options and "relative" not in options:
+        raise InputError(
+            f"relative {why_not('relative', chosen)}, which would take epsilon as absolute. "
+            "Give each method its own epsilon, in [[cases]]."
+        )
     if "channel" in options and "channel_rate" not in options:
         name = channel_name(options["channel"])
         raise InputError(f"The channel {name} needs a channel_rate, such as 0.01.")

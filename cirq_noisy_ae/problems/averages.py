@@ -44,7 +44,8 @@ def expectation(
     if (probabilities is None) == (loading is None):
         raise InputError("Give the probabilities, or the circuit that loads them, exactly once.")
     source = loading if probabilities is None else probabilities
-    distribution = Distribution.of(source, values, qubits)
+    # Ordering a table drops the values that never occur, where a payoff need not even be defined.
+    distribution = Distribution.of(source, values, qubits, ordered=payoff is not None)
     if payoff is None:
         return distribution.mean()
     if not callable(payoff):

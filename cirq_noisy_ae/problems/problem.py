@@ -105,7 +105,10 @@ class Problem(Arithmetic):
     @functools.cached_property
     def _probability_key_(self) -> str:
         """The same for problems that differ only in offset and scale."""
-        return fingerprint(self._experiments.prepare, self.qubits)
+        # A fingerprint tries a symbolic gate at one value, where two expressions may agree.
+        a = self._experiments.prepare
+        symbolic = [each for each in a.all_operations() if cirq.is_parameterized(each)]
+        return f"{fingerprint(a, self.qubits)} {symbolic!r}"
 
     def _in_units_(self, offset: float, scale: float) -> "Problem":
         """Returns the problem with the same gates, and the value offset + scale·probability."""

@@ -119,3 +119,13 @@ def test_a_notebook_shows_each_kind_as_a_table_with_names_escaped():
         html = thing._repr_html_()
         assert html.startswith("<table>") and words in html and "symbols" in html
         assert "<b>" not in html
+
+
+def test_symbolic_gates_that_agree_at_some_values_are_not_merged():
+    qubit, t = cirq.LineQubit(0), sympy.Symbol("t")
+    first, second = (
+        nae.Problem(cirq.Circuit(cirq.ry(sympy.Max(t - k, 0)).on(qubit)), qubit) for k in (1, 2)
+    )
+    value = nae.true_value(cirq.resolve_parameters(first - second, {"t": 2.5}))
+    assert value == pytest.approx(math.sin(0.75) ** 2 - math.sin(0.25) ** 2)
+    assert isinstance(first + first, nae.Problem)

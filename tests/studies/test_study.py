@@ -100,6 +100,7 @@ def test_an_option_that_no_run_takes_is_reported():
         ("depths = [0, [1, 2]]", "list of lists"),
         ("workers = 2", "--workers"),
         ("noise = 0.1", "set by survival, channel"),
+        ("method = ['adaptive', 'iterative']\nepsilon = 0.3\nrelative = true", "as absolute"),
         ("repeats = 0", "repeats"),
         ("repeats = 1e12", "split it"),
         ("[[cases]]\nrepeats = 2", "whole study"),

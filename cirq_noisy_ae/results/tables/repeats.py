@@ -14,6 +14,8 @@ _ALARM = 1e-3  # The chance of a false alarm from each test.
 _FEWEST_EXPECTED = 2  # With fewer of an outcome in a row, Pearson's statistic is not χ².
 _MOST_COLUMNS = 50
 _OF_A_PROBLEM = re.compile(r"instance|problem|exact|true|truth|theta|θ|amplitude", re.IGNORECASE)
+# An estimate differs between true repeats too.
+_OF_AN_ESTIMATE = re.compile(r"hat|(?<![a-z])est|fit|mle|measured", re.IGNORECASE)
 _ADVICE = "They were added up. If they are of different problems, fit each in a table of its own."
 
 
@@ -54,7 +56,8 @@ def warnings(
         if groups == len({*depths}) or len({*labels}) == len(cells):
             continue
         # A theory column may differ between the bitstrings of one run.
-        named = whole_runs and _OF_A_PROBLEM.search(str(header[place]))
+        name = str(header[place])
+        named = whole_runs and _OF_A_PROBLEM.search(name) and not _OF_AN_ESTIMATE.search(name)
         if named or (whole_runs or _has_both(table, labels)) and _disagree(table, labels):
             values = ", ".join(map(reprlib.repr, list(dict.fromkeys(labels))[:3]))
             return (

@@ -185,3 +185,8 @@ def test_the_suggested_rounding_is_taken():
 def test_bad_values_and_qubits(loading, values, qubits, cause):
     with pytest.raises(nae.InputError, match=cause):
         nae.quantile(loading, values, 0.9, qubits=qubits)
+
+
+def test_a_payoff_never_sees_a_value_that_cannot_occur():
+    problem = nae.expectation([0.25, 0, 0.75], [1, 2, 3], payoff=lambda x: 1 / (x - 2))
+    assert (nae.true_value(problem), problem.scale) == pytest.approx((0.5, 2))

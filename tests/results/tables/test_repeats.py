@@ -43,3 +43,9 @@ def test_repeats_of_one_experiment_seldom_draw_it(shots):
     )
     # Two tests at 0.1% each: a second alarm in 40 tables has a chance of 0.3%.
     assert sum(bool(nae.fit(each).counts.warnings) for each in tables) <= 1
+
+
+@pytest.mark.parametrize("column", ["theta_hat", "estimated amplitude", "theta_fit"])
+def test_a_column_of_each_runs_own_estimate_splits_nothing(column):
+    runs = [run(0.01, seed, **{column: 0.1 + seed / 1000}) for seed in range(2)]
+    assert not nae.fit(pd.concat(runs)).warnings
