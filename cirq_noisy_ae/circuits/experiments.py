@@ -11,12 +11,11 @@ from cirq_noisy_ae import checks
 from cirq_noisy_ae.circuits.grover import REFERENCE_POWER, grover_operator, half_iteration
 from cirq_noisy_ae.circuits.noise import Noise, after_iteration, with_noise
 from cirq_noisy_ae.errors import InputError
-from cirq_noisy_ae.inference.counts import CALIBRATIONS, FLAG_READOUTS, Setting
+from cirq_noisy_ae.inference.counts import CALIBRATIONS, OF_THE_FLAG_ALONE, Setting
 
 KEY = "result"
 FLAG_RZ, FLAG_RY = "flag_rz", "flag_ry"
 _NOTHING = cirq.FrozenCircuit()
-_FLAG_ALONE = (*FLAG_READOUTS, *CALIBRATIONS)
 
 
 @attrs.frozen(eq=False)
@@ -162,7 +161,7 @@ class Experiments:
 
     def measured(self, setting: Setting) -> tuple[cirq.Qid, ...]:
         """Returns the qubits that `setting` measures, with the flag last."""
-        return (self.flag,) if setting.readout in _FLAG_ALONE else self.qubits
+        return (self.flag,) if setting.readout in OF_THE_FLAG_ALONE else self.qubits
 
     def circuit(self, job: Job, noise: Noise = cirq.NO_NOISE) -> cirq.Circuit:
         """Returns the job's whole circuit under `noise`, with its symbols unresolved."""

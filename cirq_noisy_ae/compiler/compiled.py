@@ -28,7 +28,7 @@ from cirq_noisy_ae.compiler.layout.layouts import Layout
 from cirq_noisy_ae.compiler.layout.placement import Placement
 from cirq_noisy_ae.compiler.layout.routing import Router
 from cirq_noisy_ae.errors import InputError
-from cirq_noisy_ae.inference.counts import CALIBRATIONS, FLAG_READOUTS
+from cirq_noisy_ae.inference.counts import CALIBRATIONS, FLAG_READOUTS, OF_THE_FLAG_ALONE
 
 # Cirq needs about a kilobyte for each gate.
 _MOST_SLOTS = 2_000_000
@@ -45,6 +45,7 @@ class Runnable:
         iteration_ends: After how many layers each iteration is over.
         calibrates: Whether it only calibrates the readout, and so has nothing to twirl.
         echoes: Whether its last iteration stops after A†.
+        of_pattern: Whether it measures a pattern in place of the flag, which then stays at 0.
     """
 
     body: Layered
@@ -52,6 +53,7 @@ class Runnable:
     iteration_ends: tuple[int, ...] = ()
     calibrates: bool = False
     echoes: bool = False
+    of_pattern: bool = False
 
 
 class Compiled:
@@ -67,6 +69,7 @@ class Compiled:
         good_fraction: The share of their basis states that are good.
         pattern: What a flag readout measures in place of the flag, if it leaves `finish` out.
         read: The wires whose bits say whether a shot is good: the flag's, or the pattern's.
+        layout_when_read: The wire of each of the problem's qubits at that moment.
         preparation: A and the oracle, gate by gate.
         prepare: The part of A that is in every iteration.
         finish: The rest of A, such as the gates that write the flag. It cancels or merges into the
@@ -97,9 +100,15 @@ class Compiled:
         self.layout, self._start = self._end[:size], preparation.start[: self.reflected]
         self._spare_wires = sorted(set(range(len(self.qubits))) - set(self.layout))
         self.spare = tuple(self.qubits[wire] for wire in self._spare_wires)
-        self.pattern, self.read = division.pattern, self.layout[-1:]
-        if self.pattern:
-            self.read = tuple(preparation.between[place] for place in self.pattern.places)
+        self.pattern = pattern = division.pattern
+        self.read, self.layout_when_read = self.layout[-1:], self.layout
+        if pattern:
+            between = dict(zip(division.reflected, preparation.between, strict=True))
+            idle = iter(range(self.reflected + len(self.spare), len(self.qubits)))
+            self.layout_when_read = tuple(
+                between[q] if q in between else next(idle) for q in source
+            )
+            self.read = tuple(preparation.between[k] for k in pattern.places)
         self.entangler = self._errors.entangler
         self.prepare = self._layered(preparation.gates)
         self.finish = self._layered(preparation.finish)
@@ -133,13 +142,14 @@ class Compiled:
         """
         self.check(job)
         depth, readout = job.setting.depth, job.setting.readout
-        pattern = None if with_flag else self.pattern
+        pattern = self.pattern if readout in OF_THE_FLAG_ALONE and not with_flag else None
         read = self.read if pattern else self.layout[-1:]
         if readout in CALIBRATIONS:
             bits = pattern.calibration_bits(readout) if pattern else [readout == "prepare1"]
             ones = list(itertools.compress(read, bits))
             flips = self._layered([Gate((wire,), X) for wire in ones])
-            return Runnable(flips.closed(ones) if ones else flips, read, calibrates=True)
+            body = flips.closed(ones) if ones else flips
+            return Runnable(body, read, calibrates=True, of_pattern=bool(pattern))
         repeated = self.reference if readout == "reference" else self.iteration
         blocks = [self.prepare, *[repeated] * (depth - (readout == "echo"))]
         measured: Layout = (*self._spare_wires, *read)
@@ -160,7 +170,9 @@ class Compiled:
             blocks.append(self.finish)
         ends = np.cumsum([len(block.layers) for block in blocks])[1 : depth + 1]
         body = Layered.joined(blocks).closed(range(len(self.qubits)))
-        return Runnable(body, measured, tuple(ends.tolist()), echoes=readout == "echo")
+        return Runnable(
+            body, measured, tuple(ends.tolist()), echoes=readout == "echo", of_pattern=bool(pattern)
+        )
 
     def channels(self, circuit: Runnable, noise: Noise) -> list[list[cirq.Moment]]:
         """Returns the moments of `noise` after each iteration of a circuit, on the target's qubits.

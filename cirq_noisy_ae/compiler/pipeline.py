@@ -95,10 +95,11 @@ class Compiler:
             return None
         return Compiler(*self.__reduce__()[1][:-2], 1, self.ending)  # type: ignore[call-arg]
 
-    def on(self, names: Sequence[str], spare: int) -> "Compiler":
+    def on(self, names: Sequence[str], spare: int, ordered: bool = True) -> "Compiler":
         """Returns a compiler like this one on the qubits that a resumed run began on.
 
-        `names` holds the `str` of each qubit, with the `spare` ancillas last.
+        `names` holds the `str` of each qubit, with the `spare` ancillas last. Unless `ordered`,
+        they are a pool in which the problem's qubits may be placed anew.
         """
         target, properties, _, *choices, _ = self._arguments
         offered = self.target.graph or self._measured or ()
@@ -108,7 +109,8 @@ class Compiler:
                 f"The run began on the qubit {absent[0]}, which the target no longer has. "
                 "`fit` still reads the journal. For a new run, give another path."
             )
-        arguments: Any = (target, properties, [known[name] for name in names], *choices, spare)
+        qubits = (list if ordered else set)(known[name] for name in names)
+        arguments: Any = (target, properties, qubits, *choices, spare)
         return Compiler(*arguments, self.ending)  # type: ignore[call-arg]
 
     def identity(self) -> str:

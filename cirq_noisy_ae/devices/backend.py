@@ -20,9 +20,10 @@ from cirq_noisy_ae.inference.counts import CALIBRATIONS, Counts, Setting
 from cirq_noisy_ae.problems.problem import Problem
 
 Histogram = dict[int, int]
-"""Counts by bitstring, a big-endian integer over the measured qubits with the flag last.
+"""Counts by bitstring, a big-endian integer over the measured qubits.
 
-Only a training readout needs every bitstring. For the others, all above 1 may be lumped as 2.
+The flag is last, or else the qubits of a pattern, which `Backend.as_flag` turns into a flag. An
+echo or a variational readout may lump all bitstrings above 1 as 2.
 """
 
 # By default a sampler's circuits stop at about so many gates, or at this depth if that is more.

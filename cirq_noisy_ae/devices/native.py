@@ -19,7 +19,7 @@ from cirq_noisy_ae.compiler.gates.endings import Ending
 from cirq_noisy_ae.compiler.pipeline import Compiler
 from cirq_noisy_ae.devices.backend import Backend, Histogram
 from cirq_noisy_ae.devices.simulators.noisy.applying import is_stock
-from cirq_noisy_ae.inference.counts import CALIBRATIONS, FLAG_READOUTS, Counts, Setting
+from cirq_noisy_ae.inference.counts import OF_THE_FLAG_ALONE, Counts, Setting
 from cirq_noisy_ae.problems.problem import Problem
 
 SHOTS_PER_TWIRL, FEWEST_TWIRLS, MOST_TWIRLS = 32, 8, 512
@@ -49,6 +49,8 @@ class NativeBackend(Backend):
     """
 
     compiler: Compiler
+    marker_bits = 0
+    """How many bits a pattern's circuit measures after the pattern's own, which say nothing."""
 
     def __init__(self, compiler: Compiler, noise: Noise, twirls: int | None) -> None:
         self.compiler, self.noise, self.twirls = compiler, noise, twirls
@@ -93,11 +95,11 @@ class NativeBackend(Backend):
     def as_flag(self, problem: Problem, setting: Setting, histogram: Histogram) -> Histogram:
         """Returns a circuit's counts with the flag as the last bit, if it measured a pattern."""
         pattern = self.compiler.compile(problem).pattern
-        if pattern is None or setting.readout not in (*FLAG_READOUTS, *CALIBRATIONS):
+        if pattern is None or setting.readout not in OF_THE_FLAG_ALONE:
             return histogram
         found: Counter[int] = Counter()
         for bitstring, count in histogram.items():
-            found[int(pattern.as_flag(bitstring))] += count
+            found[int(pattern.as_flag(bitstring >> self.marker_bits))] += count
         return dict(found)
 
     def no_counts(self, problem: Problem) -> Counts:

@@ -35,6 +35,8 @@ OUTCOMES = {
 FLAG_READOUTS = ("flag", "reference")
 """The readouts that run A and then read the flag alone, with any spare qubits."""
 CALIBRATIONS = ("prepare0", "prepare1")
+OF_THE_FLAG_ALONE = (*FLAG_READOUTS, *CALIBRATIONS)
+"""The readouts that ask only whether a shot is good."""
 CHECKS = (*CALIBRATIONS, "mirror")
 """The readouts that tell of the device, and nothing of θ."""
 MAX_QUBITS = 1000

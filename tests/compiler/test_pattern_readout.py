@@ -10,9 +10,11 @@ import pytest
 
 import cirq_noisy_ae as nae
 from cirq_noisy_ae.compiler.gates.pattern_readout import PatternReadout
+from cirq_noisy_ae.devices.remote.paid import Order
 from cirq_noisy_ae.inference.counts import Tally
 from cirq_noisy_ae.inference.hardware import HardwareModel
 from cirq_noisy_ae.inference.sample import Sample
+from cirq_noisy_ae.results.storage.ledger import Ledger
 from tests.compiler.test_endings import DEVICES, layers, random_problem
 from tests.compiler.test_spare import ALL_COUPLED
 from tests.devices.recording import Recorder, chances
@@ -170,3 +172,40 @@ def test_counts_that_come_back_in_a_later_process_are_matched_to_the_pattern(tmp
     counts = run().counts
     assert counts.shots == 3000 and not any(tally.spoiled for tally in counts)
     assert near(counts.outcomes(0)[1], 3000, math.sin(nae.true_theta(PROBLEM)) ** 2)
+
+
+def test_an_offline_pattern_whose_qubits_never_read_1_is_read_in_either_order(tmp_path):
+    turns = cirq.Circuit(cirq.ry(1.0).on(Q[0]), cirq.ry(0.3).on(Q[1]), cirq.I(Q[2]))
+    problem, found = nae.Problem(turns, good={Q[0]: 1, Q[1]: 0, Q[2]: 0}), []
+
+    class Method:
+        def collect(self, run):
+            run.send([nae.Job(nae.Setting(0), 3000)])
+
+    for step in (1, -1):
+        device = nae.Device.offline(tmp_path / str(step), twirls=1)
+        with pytest.raises(nae.Pending) as waiting:
+            nae.estimate(problem, device, Method(), seed=1)
+        entries = answered(waiting.value.folder)
+        entries = {f: {bits[::step]: n for bits, n in own.items()} for f, own in entries.items()}
+        (waiting.value.folder / "counts.json").write_text(json.dumps(entries), encoding="utf-8")
+        found.append(nae.estimate(problem, device, Method(), seed=1).counts.outcomes(0)[1])
+    assert all(near(good, 3000, (math.sin(0.5) * math.cos(0.15)) ** 2) for good in found)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_run_goes_on_with_its_qubits_and_its_kind_of_circuit_under_a_new_calibration(seed):
+    providers = pytest.importorskip("qiskit.providers.fake_provider")
+    line = [pair for k in range(7) for pair in ([k, k + 1], [k + 1, k])]
+    before, after = (
+        nae.Device.qiskit(
+            providers.GenericBackendV2(8, ["cz", "rz", "sx", "x"], coupling_map=line, seed=day)
+        ).driver.backend
+        for day in (1, 2)
+    )
+    problem, ledger = random_problem(["patterns", "pauli"][seed % 2], seed, 4), Ledger([])
+    first, second = (own._compiled(Order(problem, [], None, ledger)) for own in (before, after))
+    assert set(second.qubits) <= set(first.qubits)
+    assert (second.reflected, second.good_fraction) == (first.reflected, first.good_fraction)
+    if first.pattern:
+        assert [second.qubits[k] for k in second.read] == [first.qubits[k] for k in first.read]

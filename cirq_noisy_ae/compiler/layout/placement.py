@@ -119,7 +119,12 @@ def place(
     operations = list(problem.experiments.prepare.all_operations())
     whole, merged = divisions(operations, problem.qubits, spare > 0, ending)
     found = merged and _merged(merged, problem.qubits, graph, chip, spare, weighed, choice.in_order)
-    if found and found.division.gates(spare > 0) < _CLEAR_SAVING * whole.gates(spare > 0):
+    # An iteration on fewer qubits changes what a fit assumes. That choice must not turn on the
+    # routing, which follows the calibration, or a run could not resume under a new one.
+    if found and (
+        len(found.division.reflected) < size
+        or found.division.gates(spare > 0) < _CLEAR_SAVING * whole.gates(spare > 0)
+    ):
         return found
     start = list(range(size)) if choice.in_order else []
     best = _search(whole, chip, start, spare, weighed, defer=ending is not Ending.KEPT)[0]

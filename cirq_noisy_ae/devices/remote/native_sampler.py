@@ -1,5 +1,6 @@
 """Compiled circuits, sent to a service with their twirls as sweeps."""
 
+import contextlib
 import functools
 from collections.abc import Sequence
 from typing import Any
@@ -132,16 +133,20 @@ class NativeSampler(PaidBackend, NativeBackend):
     def _compiled(self, order: Order) -> Compiled:
         """Compiles on the qubits that the run began on, whatever the calibration says now."""
         compiled = self.compiler.compile(order.problem)
-        wires = dict.fromkeys([*compiled.layout, *range(len(compiled.qubits))])
+        wires = dict.fromkeys([*compiled.layout_when_read, *range(len(compiled.qubits))])
         names = tuple(str(compiled.qubits[wire]) for wire in wires)
         began = order.ledger.qubits = order.ledger.qubits or names
         if began == names:
             return compiled
-        again = self._on(began, len(began) - len(order.problem.qubits)).compile(order.problem)
-        if (again.reflected, again.good_fraction) != (compiled.reflected, compiled.good_fraction):
-            raise InputError(
-                "On the qubits that the run began on, its iterations would now hold another part "
-                "of A. Give the calibration that it began with, or for a new run another path. "
-                "`fit` still reads the journal."
-            )
-        return again
+        for ordered in (True, False):
+            # The same places may not suit today's routes. The same set of qubits then has to do.
+            with contextlib.suppress(*[InputError] * ordered):
+                spare = len(began) - len(order.problem.qubits)
+                again = self._on(began, spare, ordered).compile(order.problem)
+                if again.reflected == compiled.reflected:
+                    return again
+        raise InputError(
+            "On the qubits that the run began on, its iterations would now hold another part of A. "
+            "Give the calibration that it began with, or for a new run another path. `fit` still "
+            "reads the journal."
+        )

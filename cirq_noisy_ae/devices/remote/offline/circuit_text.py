@@ -20,10 +20,16 @@ class Text(NamedTuple):
 class OfflineBackend(NativeSampler):
     """Writes each twirl of each job as a file."""
 
+    marker_bits = 1
+
     def written(self, compiled: Compiled, circuit: Runnable, values: np.ndarray) -> tuple[Any, Any]:
         """Returns one twirl in u3 and cz, with a barrier after each layer of either."""
         # One more bit, which stays 0, shows at which end of a bitstring c[0] is.
-        bits = len(circuit.measured) + (len(circuit.measured) > 1)
+        # That needs c[0] to read 1 at times, which a pattern's qubit may never do. So c[0] is then
+        # an idle qubit, set to 1.
+        marker = [len(compiled.qubits) - 1] * circuit.of_pattern
+        measured = [*circuit.measured, *marker]
+        bits = len(measured) + (len(measured) > 1)
         lines = ["OPENQASM 2.0;", 'include "qelib1.inc";']
         lines += [f"qreg q[{len(compiled.qubits)}];", f"creg c[{bits}];"]
         slots = iter(values[0].tolist())
@@ -33,7 +39,8 @@ class OfflineBackend(NativeSampler):
                 lines += [*(f"{gates[step]} q[{wire}];" for wire, gates in own.items()), _BARRIER]
             pairs = [f"cz q[{group[0]}],q[{group[1]}];" for group in layer if len(group) == 2]
             lines += [*pairs, _BARRIER] * bool(pairs)
-        lines += [f"measure q[{wire}] -> c[{k}];" for k, wire in enumerate(circuit.measured[::-1])]
+        lines += [f"{_u3(1, 0, 0)} q[{wire}];" for wire in marker]
+        lines += [f"measure q[{wire}] -> c[{k}];" for k, wire in enumerate(measured[::-1])]
         return Text("\n".join([*lines, ""]), bits), [()]
 
 
