@@ -17,7 +17,7 @@ import cirq
 import numpy as np
 
 # Listing the Kraus operators of a wider gate takes too long, so its text stands for them.
-_MOST_LISTED_QUBITS = 4
+MOST_LISTED_QUBITS = 4
 
 
 def digest(channel: object) -> str:
@@ -81,7 +81,7 @@ def _parts(value: Any) -> Any:
 
 
 def _kraus(gate: Any) -> bytes:
-    if cirq.num_qubits(gate) > _MOST_LISTED_QUBITS or not cirq.has_kraus(gate):
+    if cirq.num_qubits(gate) > MOST_LISTED_QUBITS or not cirq.has_kraus(gate):
         return b""
     # The last bits of a square root may differ between machines. Adding 0 turns −0.0 into 0.0.
     return (np.array(cirq.kraus(gate), dtype=complex).round(12) + 0j).tobytes()

@@ -11,10 +11,8 @@ import cirq
 import numpy as np
 
 from cirq_noisy_ae import checks
-from cirq_noisy_ae.circuits.channel_digest import digest
+from cirq_noisy_ae.circuits.channel_digest import MOST_LISTED_QUBITS, digest
 from cirq_noisy_ae.errors import InputError
-
-_WIDEST_CHECKED = 4  # A wider channel may have too many Kraus operators to list.
 
 # `cirq.depolarize` lists all 4**k Pauli strings when it is built, and applies them one by one.
 _MOST_STOCK_QUBITS = 4
@@ -94,7 +92,7 @@ class PerIteration:
         Hermitian for damping and for Pauli errors, and a rotation by δ adds a part −iδ·H to it.
         """
         for operation in self.on(*qubits):
-            if len(operation.qubits) <= _WIDEST_CHECKED:
+            if len(operation.qubits) <= MOST_LISTED_QUBITS:
                 kraus = np.array(cirq.kraus(operation))
                 mean = np.tensordot(np.einsum("kii->k", kraus).conj(), kraus, 1) / len(kraus[0])
                 if len(kraus) == 1 and not cirq.allclose_up_to_global_phase(

@@ -17,6 +17,11 @@ from cirq_noisy_ae.inference.diagnosis import evidence
 from cirq_noisy_ae.inference.rows import Array
 
 
+def sensitive_bits(counts: Counts) -> tuple[tuple[int, ...], ...]:
+    """Returns the fewest and the most of a good state, and of a bad one. A flag has just one."""
+    return counts.sensitive_bits or ((1, 1), (1, 1))
+
+
 class Misreads(NamedTuple):
     """A normal prior on two chances: that a good state reads bad, and that a bad one reads good.
 
@@ -38,7 +43,7 @@ class Misreads(NamedTuple):
         wrong, shots = np.transpose(calibration)
         # Two pseudocounts allow for a Poisson count's long upper tail.
         seen, error = wrong / shots, np.sqrt(wrong + 2) / shots
-        fewest, most = np.transpose(counts.sensitive_bits or [(1, 1)] * 2)
+        fewest, most = np.transpose(sensitive_bits(counts))
         half_range = seen * (1 - fewest / most) / 2
         of_a_bit = float(np.mean((seen + error) / most))
         return cls(seen - half_range, error**2 + half_range**2, of_a_bit)

@@ -57,8 +57,10 @@ def fitted_readouts(counts: Counts) -> set[str]:
     train the basis still measure the flag qubit, whose readout error differs. A fit has one readout
     error for both, so it leaves training out once a pattern has been read.
     """
+    if not counts.sensitive_bits:
+        return set(KINDS)
     found = {t.setting.readout for t in counts if t.round >= counts.fit_from_round and t.shots}
-    if counts.sensitive_bits and not found.isdisjoint(FLAG_READOUTS):
+    if not found.isdisjoint(FLAG_READOUTS):
         found.discard("training")
     return found & KINDS.keys()
 

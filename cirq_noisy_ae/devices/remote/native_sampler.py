@@ -138,15 +138,20 @@ class NativeSampler(PaidBackend, NativeBackend):
         began = order.ledger.qubits = order.ledger.qubits or names
         if began == names:
             return compiled
+        spare = len(began) - len(order.problem.qubits)
         for ordered in (True, False):
             # The same places may not suit today's routes. The same set of qubits then has to do.
             with contextlib.suppress(*[InputError] * ordered):
-                spare = len(began) - len(order.problem.qubits)
                 again = self._on(began, spare, ordered).compile(order.problem)
-                if again.reflected == compiled.reflected:
+                if _kind(again) == _kind(compiled):
                     return again
         raise InputError(
             "On the qubits that the run began on, its iterations would now hold another part of A. "
             "Give the calibration that it began with, or for a new run another path. `fit` still "
             "reads the journal."
         )
+
+
+def _kind(compiled: Compiled) -> tuple[int, float, bool]:
+    """Returns what the fit, and the reading of bitstrings, assume of a run's circuits."""
+    return compiled.reflected, compiled.good_fraction, compiled.pattern is None

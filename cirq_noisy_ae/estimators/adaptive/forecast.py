@@ -31,6 +31,7 @@ from cirq_noisy_ae.inference.design import Design, candidates
 from cirq_noisy_ae.inference.diagnosis import evidence
 from cirq_noisy_ae.inference.hardware import HardwareModel
 from cirq_noisy_ae.inference.likelihood import Likelihood
+from cirq_noisy_ae.inference.misreads import sensitive_bits
 from cirq_noisy_ae.inference.model import SURVIVAL, THETA, Model
 from cirq_noisy_ae.inference.paper_model import NoiselessModel, PaperModel
 from cirq_noisy_ae.inference.sample import Sample
@@ -228,8 +229,7 @@ def _model(of: Forecaster, calibration: int) -> Model:
     # A has about 0.4 of an iteration's gates. The model adds their errors to those of the readout.
     of_a_bit = max(of.stray - (1 - of.survival**0.4) / 2, 0)
     to_bad, to_good = (
-        round(calibration * (1 - (1 - of_a_bit) ** most))
-        for _, most in of.counts.sensitive_bits or [(1, 1)] * 2
+        round(calibration * (1 - (1 - of_a_bit) ** most)) for _, most in sensitive_bits(of.counts)
     )
     tallies = [
         Tally(Setting(0, "prepare0"), (calibration - to_good, to_good)),
